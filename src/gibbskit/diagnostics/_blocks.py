@@ -5,7 +5,7 @@ keeps the temporaries in cache, and their size independent of the number of elem
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,6 +52,25 @@ def blocks(draws: Array, name: str = "x") -> Iterator[Floats]:
                 f"{index and f', element [{index}]'}: diagnostics need finite draws"
             )
         yield block
+
+
+def shared_blocks(draws: Mapping[str, Array]) -> Iterator[tuple[slice, Floats]]:
+    """The non-empty blocks of several parameters, each with its place among all their elements.
+
+    Small parameters share a block, as each block has a fixed cost.
+    """
+    start, held = 0, np.empty((0, 0, 0))
+    for name, values in draws.items():
+        for block in blocks(values, name):
+            if held.shape[1:] == block.shape[1:] and held.size + block.size <= BLOCK_SIZE:
+                held = np.concatenate([held, block])
+                continue
+            ready, held = held, block
+            if ready.size:
+                yield slice(start, start + len(ready)), ready
+            start += len(ready)
+    if held.size:
+        yield slice(start, start + len(held)), held
 
 
 def apply(

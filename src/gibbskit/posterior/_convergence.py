@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gibbskit._typing import Array, Floats
-from gibbskit.diagnostics._blocks import MIN_DRAWS, blocks, pooled
+from gibbskit.diagnostics._blocks import MIN_DRAWS, pooled, shared_blocks
 from gibbskit.diagnostics._normal import normal_quantile
 from gibbskit.diagnostics._ranks import Ranked
 from gibbskit.errors import ConvergenceWarning
@@ -41,24 +41,25 @@ class Mixing:
 
 def mixing(draws: Mapping[str, Array]) -> Mixing:
     """Diagnose every element of `draws`, whose arrays are shaped (chain, draw, ...)."""
-    count = sum(math.prod(values.shape[2:]) for values in draws.values())
-    figures = np.full((3, count), np.nan)
-    flags = np.zeros((2, count), dtype=bool)
-    stop = 0
-    for name, values in draws.items():
-        for block in blocks(values, name):
-            rows = slice(stop, stop := stop + len(block))
-            if block[0].size > 1:
-                flags[0, rows] = (block == block[:, :1, :1]).all(axis=(1, 2))
-            if block.size and values.dtype.kind in "biu":
-                flags[1, rows] = _is_settled(block)
-            if block.size and block.shape[2] >= MIN_DRAWS:
-                with np.errstate(all="ignore"):
-                    ranked = Ranked(block)
-                    figures[:, rows] = ranked.ess_bulk(), ranked.ess_tail(), ranked.rhat()
-                del ranked  # before the next block's is built
-    figures.flags.writeable = flags.flags.writeable = False
-    return Mixing(figures[0], figures[1], figures[2], constant=flags[0], settled=flags[1])
+    sizes = [math.prod(values.shape[2:]) for values in draws.values()]
+    integer = np.repeat([values.dtype.kind in "biu" for values in draws.values()], sizes)
+    figures = np.full((3, len(integer)), np.nan)
+    constant, settled = np.zeros((2, len(integer)), dtype=bool)
+    for rows, block in shared_blocks(draws):
+        if block[0].size > 1:
+            constant[rows] = (block == block[:, :1, :1]).all(axis=(1, 2))
+        if integer[rows].any():
+            settled[rows] = integer[rows] & _is_settled(block)
+        if block.shape[2] >= MIN_DRAWS:
+            figures[:, rows] = _diagnose(block)
+    figures.flags.writeable = constant.flags.writeable = settled.flags.writeable = False
+    return Mixing(figures[0], figures[1], figures[2], constant, settled)
+
+
+def _diagnose(block: Floats) -> tuple[Floats, Floats, Floats]:
+    with np.errstate(all="ignore"):
+        ranked = Ranked(block)
+        return ranked.ess_bulk(), ranked.ess_tail(), ranked.rhat()
 
 
 def _is_settled(block: Floats) -> Array:

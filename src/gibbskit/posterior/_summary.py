@@ -8,7 +8,7 @@ import numpy as np
 
 from gibbskit._extras import require
 from gibbskit._typing import Array, Floats
-from gibbskit.diagnostics._blocks import blocks, pooled
+from gibbskit.diagnostics._blocks import pooled, shared_blocks
 from gibbskit.diagnostics._estimates import check_fraction, moments, quantile, shortest_interval
 from gibbskit.errors import InputError
 from gibbskit.posterior._convergence import Mixing
@@ -157,13 +157,9 @@ def summarise(
 
     table = np.full((len(COLUMNS), len(labels)), np.nan)
     table[6:] = mixing.ess_bulk, mixing.ess_tail, mixing.rhat
-    stop = 0
-    for name, values in draws.items():
-        for block in blocks(values, name):
-            rows = slice(stop, stop := stop + len(block))
-            if block.size:
-                with np.errstate(all="ignore"):
-                    table[:6, rows] = _estimates(block, prob, interval)
+    with np.errstate(all="ignore"):
+        for rows, block in shared_blocks(draws):
+            table[:6, rows] = _estimates(block, prob, interval)
     meaning = f"lower, upper: {100 * prob:.10g}% {INTERVALS[interval]}"
     return Summary(table, labels, mixing.constant, [meaning, *notes])
 
