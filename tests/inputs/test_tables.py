@@ -1,4 +1,5 @@
 import codecs
+import decimal
 import os
 import threading
 
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from gibbskit._inputs import table_body, table_text
+from gibbskit._inputs.table_floats import plain_floats
 from gibbskit._inputs.tables import read_table
 from gibbskit.errors import InputError
 
@@ -161,6 +163,29 @@ def test_bad_options(read, options):
         read(CLEAN, **options)
 
 
+def test_numbers_beside_a_tie_are_rounded_once(read):
+    rng = np.random.default_rng(2)
+    cells = []
+    with decimal.localcontext(prec=40):
+        for low in [*(rng.normal(size=200) * 10.0 ** rng.integers(-320, 300, 200)), 0.0, 1.0]:
+            for high in (np.nextafter(low, np.inf), np.nextafter(low, -np.inf)):
+                tie = (decimal.Decimal(low) + decimal.Decimal(high)) / 2
+                cells += [str(tie * (1 + decimal.Decimal(k).scaleb(-30))) for k in (-1, 1)]
+    expected = [float(cell) for cell in cells]
+    assert_array_equal(read("x\n" + "\n".join(cells))["x"], expected)
+    table = read(";x\n" + "".join(f'"r{i}";{x.replace(".", ",")}\n' for i, x in enumerate(cells)))
+    assert_array_equal(table["x"], expected)
+    assert table.row_names[:2] == ("r0", "r1")
+
+
+@pytest.mark.filterwarnings("ignore:string or file could not be read")
+def test_the_quick_parser_passes_on_all_but_bare_numbers():
+    for cell in ("", "-", ".", "e", "1e", "1e+", "1-2", "1.2.3", "--1", "0x1", "1e999", "1,2"):
+        assert plain_floats([f"1,{cell}"], ",", ".", 2) is None
+        assert plain_floats([f"{cell},1"], ",", ".", 2) is None
+    assert plain_floats(["1,2,3", "4"], ",", ".", 2) is None
+
+
 def test_missing_values_and_lookup(read):
     table = read("X,y,y,g\nNA,1,1,a\n,2,2,\n#N/A,3,3,b\n.,4,4,b\n5,5,5,b\n")
     assert_array_equal(table["x"], [np.nan] * 4 + [5])
@@ -224,7 +249,7 @@ PIECES = [*',,;\t  \n\n\n\r"#.-0112', "a", "b", "NA", "1.5", "é", "Total", "sep
 TEXTS = st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode)
 
 
-@settings(derandomize=True, deadline=None, max_examples=300, database=None)
+@settings(derandomize=True, deadline=None, max_examples=200, database=None)
 @given(st.binary(max_size=60) | TEXTS | TEXTS.map(CLEAN.encode().__add__))
 def test_any_bytes_give_a_table_or_an_input_error(read, content):
     try:

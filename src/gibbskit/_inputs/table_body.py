@@ -1,23 +1,28 @@
 """The rows of a table, read a chunk at a time into one float64 block."""
 
+import contextlib
+import itertools
+import re
+from collections import defaultdict
 from collections.abc import Iterable
+from typing import TypeAlias
 
 import numpy as np
 
+from gibbskit._inputs.table_floats import plain_floats
 from gibbskit._inputs.table_layout import Layout, Options
 from gibbskit._inputs.table_text import SPACES, Fault, is_comment, records, show, split
 from gibbskit._typing import Array, Floats
+
+Codes: TypeAlias = dict[str, int]
 
 MAX_CELLS = 50_000_000
 MAX_LINES = 20_000_000
 
 
-class Codes(dict[str, int]):
-    """Numbers each distinct text as it is first met."""
-
-    def __missing__(self, cell: str) -> int:
-        code = self[cell] = len(self)
-        return code
+def _new_codes() -> Codes:
+    """A mapping that numbers each distinct text as it is first looked up."""
+    return defaultdict(itertools.count().__next__)
 
 
 class Body:
@@ -25,7 +30,7 @@ class Body:
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.layout, self.options = layout, options
-        self.codes = {j: Codes() for j in layout.wordy}
+        self.codes = {j: _new_codes() for j in layout.wordy}
         self._blanks: list[int] = []
 
     def read(self, chunks: Iterable[tuple[int, list[str]]]) -> tuple[Floats, Array]:
@@ -64,21 +69,41 @@ class Body:
             where, lines = where[kept], [lines[i] for i in kept]
         if not lines or not lines[0].strip():
             return None
-        try:
-            block = np.loadtxt(
-                lines,
-                delimiter=None if layout.sep == SPACES else layout.sep,
-                comments=None,
-                quotechar='"',
-                converters={j: codes.__getitem__ for j, codes in self.codes.items()},
-                ndmin=2,
-            )
-        except (ValueError, TypeError):
-            return None
-        if block.shape != (len(lines), layout.width):
+        block = self._long_numbers(lines) if len(text) > 12 * len(lines) * layout.width else None
+        if block is None and layout.spelling.decimal == ".":
+            with contextlib.suppress(ValueError, TypeError):
+                block = np.loadtxt(
+                    lines,
+                    delimiter=None if layout.sep == SPACES else layout.sep,
+                    comments=None,
+                    quotechar='"',
+                    converters={j: codes.__getitem__ for j, codes in self.codes.items()},
+                    ndmin=2,
+                )
+        if block is None or block.shape != (len(lines), layout.width):
             return None
         self._blanks += blanks
         return block, where
+
+    def _long_numbers(self, lines: list[str]) -> Floats | None:
+        """The rows, if they are bare numbers after at most a simple label."""
+        sep, width, decimal = (
+            self.layout.sep,
+            self.layout.width,
+            self.layout.spelling.decimal or ".",
+        )
+        if not self.codes:
+            return plain_floats(lines, sep, decimal, width)
+        if set(self.codes) != {0}:
+            return None
+        labels, _, rests = zip(*[line.partition(sep) for line in lines], strict=True)
+        if not re.fullmatch(r'(?:(?:"[^"\s]*+"|[^"\s]++)\n)*+', "\n".join(labels) + "\n"):
+            return None
+        block = plain_floats(rests, sep, decimal, width - 1)
+        if block is None:
+            return None
+        codes = self.codes[0]
+        return np.column_stack([[codes[label.strip('"')] for label in labels], block])
 
     def _carefully(self, first: int, lines: list[str]) -> tuple[Floats, Array]:
         """Read any chunk, cell by cell."""
@@ -99,7 +124,7 @@ class Body:
         for j, column in zip(range(width), zip(*rows, strict=False), strict=False):
             values = None if j in self.codes else layout.spelling.numbers(column)
             if values is None:
-                codes = self.codes.setdefault(j, Codes())
+                codes = self.codes.setdefault(j, _new_codes())
                 values = np.array([codes[cell] for cell in column], dtype=np.float64)
             block[:, j] = values
         return block, np.array(where, dtype=np.intp)

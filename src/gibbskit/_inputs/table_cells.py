@@ -60,8 +60,8 @@ class Spelling:
 
     @property
     def plain(self) -> bool:
-        """Whether NumPy's own parser reads these numbers rightly."""
-        return self.decimal == "." and self.thousands is None and self.na is None
+        """Whether a standard parser reads these numbers rightly, given the decimal mark."""
+        return self.decimal is not None and self.thousands is None and self.na is None
 
     def is_missing_text(self, cell: str) -> bool:
         return not cell or cell in (_MISSING_TEXT if self.na is None else self.na)
@@ -88,7 +88,7 @@ class Spelling:
 
     def numbers(self, cells: Sequence[str]) -> Floats | None:
         """The values of all the cells, or None if any is no number."""
-        if self.decimal and self.thousands is None and self.na is None:
+        if self.decimal and self.plain:
             text = "\0".join(cells)
             if "_" not in text and (self.decimal == "." or "." not in text):
                 pointed = text.replace(self.decimal, ".").split("\0")

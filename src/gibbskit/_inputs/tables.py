@@ -199,8 +199,8 @@ def _read(file: BinaryIO, encoding: str, options: Options, source: str, notes: l
 
     row_names = None
     if layout.row_names:
-        texts = [tidy(cell) for cell in body.codes[0]]
-        row_names = tuple(texts[code] for code in values[0].astype(np.intp).tolist())
+        texts = np.array(list(map(str.strip, body.codes[0])), dtype=object)
+        row_names = tuple(texts[values[0].astype(np.intp)].tolist())
     kept = [j for j in range(layout.row_names, layout.width) if _is_column(j, values, layout)]
     if not kept:
         raise Fault(None, "there are no columns of data")
