@@ -1,0 +1,109 @@
+#include "gk_variates.h"
+
+#include <float.h>
+
+#include "gk_layers.h"
+
+static double height_in_layer(bitgen_t *rng, const double *height, size_t layer) {
+    return height[layer] + gk_uniform(rng) * (height[layer + 1] - height[layer]);
+}
+
+double gk_normal_edge(bitgen_t *rng, size_t layer, double x) {
+    if (layer == 0) {
+        /* Marsaglia (1964): exponential proposals for the excess over the last edge. */
+        double edge = gk_normal_width[1], excess;
+        do excess = gk_exponential(rng) / edge;
+        while (2 * gk_exponential(rng) < excess * excess);
+        return copysign(edge + excess, x);
+    }
+    return height_in_layer(rng, gk_normal_height, layer) < exp(-0.5 * x * x) ? x : gk_normal(rng);
+}
+
+double gk_exponential_edge(bitgen_t *rng, size_t layer, double x) {
+    if (layer == 0) return gk_exponential_width[1] + gk_exponential(rng);
+    return height_in_layer(rng, gk_exponential_height, layer) < exp(-x) ? x : gk_exponential(rng);
+}
+
+/* Below shape 1, Gamma(a) = Gamma(a + 1) U^(1/a). */
+double gk_gamma_edge(bitgen_t *rng, double shape) {
+    if (!(shape > 0 && shape <= DBL_MAX)) return NAN;
+    if (shape >= 1) return shape; /* the sd is far below the spacing of doubles */
+    double larger = gk_gamma(rng, shape + 1);
+    return larger * exp(-gk_exponential(rng) / shape);
+}
+
+double gk_log_gamma(bitgen_t *rng, double shape) {
+    if (!(shape > 0 && shape < 1)) return log(gk_gamma(rng, shape));
+    double larger = gk_gamma(rng, shape + 1);
+    return fmax(log(larger) - gk_exponential(rng) / shape, -DBL_MAX);
+}
+
+double gk_beta(bitgen_t *rng, double a, double b) {
+    if (!(a > 0 && b > 0)) return NAN;
+    if (a >= 1 && b >= 1) {
+        double x = gk_gamma(rng, a);
+        return 1 / (1 + gk_gamma(rng, b) / x);
+    }
+    if (a < 1e-300 && b < 1e-300) return gk_uniform(rng) < a / (a + b); /* both logs overflow */
+    double log_x = gk_log_gamma(rng, a);
+    double log_odds = log_x - gk_log_gamma(rng, b);
+    return log_odds < -40 ? exp(log_odds) : 1 / (1 + exp(-log_odds));
+}
+
+/* Z - a, for a standard normal Z on [a, a + width] with a >= 0. After Robert (1995), "Simulation
+ * of truncated normal variables". Every branch accepts more than a third of its proposals. */
+static double tail_excess(bitgen_t *rng, double a, double width) {
+    double excess;
+    if (width * (a + 0.5 * width) < 1) {
+        do excess = width * gk_uniform(rng);
+        while (gk_exponential(rng) < excess * (a + 0.5 * excess));
+        return excess;
+    }
+    double gap = 2 / (a + sqrt(a * a + 4)); /* the best exponential rate is a + gap */
+    do excess = gk_exponential(rng) / (a + gap);
+    while (excess > width || 2 * gk_exponential(rng) < (excess - gap) * (excess - gap));
+    return excess;
+}
+
+/* A standard normal on [a, b] with a < 0 < b. */
+static double around_zero(bitgen_t *rng, double a, double b) {
+    double z;
+    if (b - a < 2) {
+        do z = a + (b - a) * gk_uniform(rng);
+        while (2 * gk_exponential(rng) < z * z);
+    } else {
+        do z = gk_normal(rng);
+        while (z < a || z > b);
+    }
+    return z;
+}
+
+double gk_truncated_normal(bitgen_t *rng, double mean, double sd, double low, double high) {
+    if (!(isfinite(mean) && sd > 0 && sd <= DBL_MAX && low <= high)) return NAN;
+    if (low == high) return isfinite(low) ? low : NAN;
+    double a = (low - mean) / sd, b = (high - mean) / sd, width = (high - low) / sd, x;
+    /* A tail draw is measured from its bound, which keeps its digits when the mean is far off. */
+    if (a >= 0)
+        x = low + sd * tail_excess(rng, a, width);
+    else if (b <= 0)
+        x = high - sd * tail_excess(rng, -b, width);
+    else
+        x = mean + sd * around_zero(rng, a, b);
+    return x < low ? low : x > high ? high : x;
+}
+
+void gk_fill_uniform(bitgen_t *rng, ptrdiff_t count, double *out) {
+    for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_uniform(rng);
+}
+
+void gk_fill_normal(bitgen_t *rng, ptrdiff_t count, double *out) {
+    for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_normal(rng);
+}
+
+void gk_fill_exponential(bitgen_t *rng, ptrdiff_t count, double *out) {
+    for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_exponential(rng);
+}
+
+void gk_fill_gamma(bitgen_t *rng, double shape, ptrdiff_t count, double *out) {
+    for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_gamma(rng, shape);
+}
