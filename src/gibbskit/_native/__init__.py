@@ -1,0 +1,1 @@
+"""Cython declarations of csrc/, and the few Python entry points into it."""
