@@ -10,6 +10,8 @@ Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Shape: TypeAlias = tuple[int, ...]
 Draws: TypeAlias = dict[str, Array]
+# A matrix, a data frame, or a mapping of named columns.
+MatrixLike: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 Params: TypeAlias = Mapping[str, ArrayLike]
 # Quoted, so that importing the package does not import numpy.random.
 Seed: TypeAlias = Union[

@@ -1,0 +1,1 @@
+"""Arrays, formulas and files in; checked float64 arrays and labels out."""
