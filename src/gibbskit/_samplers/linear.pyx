@@ -1,0 +1,140 @@
+"""Samplers for the normal linear model, in the diagonal form of csrc/gk_linear.h.
+
+A position is log tau, where tau = unit² / sigma2. A draw is beta, then sigma2 unless it is fixed.
+No sweep touches the rows of the data.
+"""
+
+from libc.math cimport exp, log, sqrt
+
+from gibbskit._native.kernels cimport GK_BATCH, gk_exp, gk_level, gk_predict
+from gibbskit._native.variates cimport bitgen_t, gk_fill_gamma, gk_fill_normal, gk_gamma, gk_normal
+from gibbskit._samplers.base cimport Density, Sampler, scratch
+
+
+cdef extern from "gk_linear.h" nogil:
+    ctypedef struct gk_linear:
+        Py_ssize_t k
+        double shape, rate
+        const double *c
+        const double *e
+        const double *s
+        const double *h
+    void gk_linear_score(
+        gk_level level, const gk_linear *model, const double *log_tau, double *out
+    ) noexcept
+    void gk_linear_draw(
+        gk_level level, const gk_linear *model, const double *tau, double *z
+    ) noexcept
+
+
+cdef class LinearDensity(Density):
+    """The marginal posterior of log tau. It reports whole batches only."""
+
+    cdef gk_linear model
+    cdef const double[:, ::1] terms
+    cdef const double[::1] centre, basis
+    cdef double variance
+    cdef bint fixed, diagonal
+    cdef double[:, ::1] theta
+
+    def __init__(self, spectrum):
+        cdef Py_ssize_t k = len(spectrum.centre)
+        self.fixed, self.variance = spectrum.fixed, spectrum.unit ** 2
+        Density.__init__(self, 1, k + (not self.fixed), 20.0 * k)
+        self.terms, self.centre = spectrum.terms, spectrum.centre
+        self.basis, self.diagonal = spectrum.basis.ravel(), spectrum.basis.ndim == 1
+        self.model.k, self.model.shape, self.model.rate = k, spectrum.shape, spectrum.rate
+        self.model.c, self.model.e = &self.terms[0, 0], &self.terms[1, 0]
+        self.model.s, self.model.h = &self.terms[2, 0], &self.terms[3, 0]
+        self.theta = scratch((k, GK_BATCH))
+
+    cdef int score(self, const double *points, double *out) except -1 nogil:
+        gk_linear_score(self.simd, &self.model, points, out)
+        return 0
+
+    cdef int report(
+        self, bitgen_t *rng, const double *points, Py_ssize_t count, double *rows
+    ) except -1 nogil:
+        cdef double[GK_BATCH] tau
+        gk_exp(self.simd, GK_BATCH, points, tau)
+        self.complete(rng, tau, rows)
+        return 0
+
+    cdef void complete(self, bitgen_t *rng, const double *tau, double *rows) noexcept nogil:
+        """Draw theta given each tau of a batch, and write the draws."""
+        gk_fill_normal(rng, self.model.k * GK_BATCH, &self.theta[0, 0])
+        gk_linear_draw(self.simd, &self.model, tau, &self.theta[0, 0])
+        self.write(tau, rows)
+
+    cdef void write(self, const double *tau, double *rows) noexcept nogil:
+        # beta = centre + basis theta, sigma2 = unit² / tau
+        cdef Py_ssize_t i, j, k = self.model.k
+        if self.diagonal:
+            for j in range(k):
+                gk_predict(
+                    self.simd, 1, 1, &self.basis[j], &self.centre[j], &self.theta[j, 0],
+                    rows + j * GK_BATCH,
+                )
+        else:
+            gk_predict(self.simd, k, k, &self.basis[0], &self.centre[0], &self.theta[0, 0], rows)
+        if not self.fixed:
+            for i in range(GK_BATCH):
+                rows[k * GK_BATCH + i] = self.variance / tau[i]
+
+
+cdef class LinearSampler(Sampler):
+    cdef LinearDensity density
+
+    def __init__(self, spectrum):
+        self.density = LinearDensity(spectrum)
+        Sampler.__init__(self, 1, self.density.width, GK_BATCH)
+
+
+cdef class LinearExact(LinearSampler):
+    """Independent draws, when sigma2 is fixed or the prior on beta is conjugate or flat."""
+
+    cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
+        # tau ~ Gamma(shape - k/2, rate), then theta given tau
+        cdef gk_linear *model = &self.density.model
+        cdef double[GK_BATCH] tau
+        cdef double scale = 1 / model.rate
+        cdef Py_ssize_t i
+        if not self.density.fixed:
+            gk_fill_gamma(rng, model.shape - model.k / 2.0, GK_BATCH, tau)
+        for i in range(GK_BATCH):
+            tau[i] = 1 if self.density.fixed else tau[i] * scale
+        self.density.complete(rng, tau, rows)
+        return 1
+
+
+cdef class LinearGibbs(LinearSampler):
+    """Alternates between beta given sigma2 and sigma2 given beta."""
+
+    cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
+        cdef double[GK_BATCH] taus
+        cdef double misfit, tau = exp(self.position[0])
+        cdef Py_ssize_t i
+        for i in range(GK_BATCH):
+            misfit = self.draw_theta(rng, tau, i)
+            if not self.density.fixed:
+                tau = self.draw_tau(rng, tau, misfit)
+            taus[i] = tau
+        self.position[0] = log(tau)
+        self.density.write(taus, rows)
+        return 1
+
+    cdef double draw_theta(self, bitgen_t *rng, double tau, Py_ssize_t i) noexcept nogil:
+        # theta[j] ~ N((tau c e + s h) / p, 1 / p) with p = tau c² + s²; returns |e - c theta|²
+        cdef gk_linear *m = &self.density.model
+        cdef double p, theta, misfit = 0
+        cdef Py_ssize_t j
+        for j in range(m.k):
+            p = tau * m.c[j] * m.c[j] + m.s[j] * m.s[j]
+            theta = (tau * m.c[j] * m.e[j] + m.s[j] * m.h[j] + sqrt(p) * gk_normal(rng)) / p
+            misfit += (m.e[j] - m.c[j] * theta) ** 2
+            self.density.theta[j, i] = theta
+        return misfit
+
+    cdef double draw_tau(self, bitgen_t *rng, double tau, double misfit) noexcept nogil:
+        # tau ~ Gamma(shape, rate + |e - c theta|² / 2)
+        return gk_gamma(rng, self.density.model.shape) / (self.density.model.rate + misfit / 2)
