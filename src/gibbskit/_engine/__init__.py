@@ -1,0 +1,1 @@
+"""The one driver: streams, warm-up, thinning, threads, interrupts and progress."""

@@ -1,0 +1,1 @@
+"""The result of sampling: draws, summary, criteria, plots, export and the file format."""
