@@ -1,0 +1,5 @@
+"""`python -m gibbskit`."""
+
+from gibbskit.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Thin classes: validate, choose a sampler, name the draws, predict, give the likelihood."""

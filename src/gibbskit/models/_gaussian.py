@@ -1,0 +1,60 @@
+"""What the normal linear models share, once each has reduced its data to a Spectrum."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from gibbskit._engine.run import numerical_failures
+from gibbskit._native import fill
+from gibbskit._samplers.factor import column_norms
+from gibbskit._samplers.plan import Plan, Request
+from gibbskit._samplers.spectrum import Spectrum, plan_linear
+from gibbskit._typing import Array, Draws, Floats
+from gibbskit.models._model import Model
+
+
+class Gaussian(Model):
+    """y ~ N(mean, sigma2), where the mean is linear in the first parameter."""
+
+    @abstractmethod
+    def _spectrum(self) -> Spectrum: ...
+
+    def _plan(self, request: Request) -> Plan:
+        return plan_linear(self._spectrum(), request.method)
+
+    def _sd(self, params: Draws) -> Floats:
+        fixed = self._fixed.get("sigma2")
+        return np.asarray(np.sqrt(params["sigma2"][:, None] if fixed is None else fixed))
+
+    def _log_likelihood(self, params: Draws) -> Floats:
+        sd = self._sd(params)
+        z = (self._y - self._mean(params)) / sd
+        return np.asarray(-(z**2) / 2 - (np.log(sd) + math.log(2 * math.pi) / 2))
+
+    def _simulate(self, params: Draws, rng: Generator) -> Array:
+        mean = self._mean(params)
+        return mean + self._sd(params) * fill.normal(rng, mean.shape)
+
+    def _marginal(self, name: str, element: int | None) -> Any:
+        from scipy import stats
+
+        with numerical_failures():
+            found = self._spectrum()
+        if not found.closed_form:
+            return None
+        shape = found.shape - len(found.centre) / 2
+        if name == "sigma2":
+            return stats.invgamma(shape, scale=found.rate * found.unit**2)
+        # At tau = 1, theta is N(c e + s h, I).
+        c, e, s, h = found.terms
+        if found.basis.ndim == 1:
+            mean, sd = found.centre + found.basis * (c * e + s * h), abs(found.basis)
+        else:
+            mean, sd = found.centre + found.basis @ (c * e + s * h), column_norms(found.basis.T)
+        which = slice(None) if element is None and self._parameters[0].shape else element or 0
+        if found.fixed:
+            return stats.norm(mean[which], sd[which])
+        return stats.t(2 * shape, mean[which], sd[which] * math.sqrt(found.rate / shape))

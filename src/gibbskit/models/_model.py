@@ -1,0 +1,178 @@
+"""What all models share: the protocol's public face, over a few private hooks."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from gibbskit._engine.memory import require_memory
+from gibbskit._engine.run import numerical_failures
+from gibbskit._inputs.arrays import as_integer
+from gibbskit._inputs.parameters import read_params
+from gibbskit._inputs.seeds import as_generator
+from gibbskit._typing import Array, Draws, Floats, Params, Seed, Shape
+from gibbskit.errors import InputError, SamplingError
+from gibbskit.models._laws import Law
+from gibbskit.posterior._sampling import Sampleable
+from gibbskit.priors import _Prior
+
+
+class Model(Sampleable):
+    """A subclass's constructor reads the data with `_observe`, declares its parameters with
+    `_declare`, and ends with `_check_proper`. The hooks take params with one leading axis, m."""
+
+    _y: Floats  # the response as numbers, (n, ...)
+    _laws: dict[str, Law]
+    _fixed: dict[str, float]
+
+    @abstractmethod
+    def _observe(self, y: Any) -> None:
+        """Check a response and set `_y`, with whatever else is computed from it."""
+
+    def _check_proper(self) -> None:
+        """Raise ImproperPosteriorError unless the priors and `_y` give a proper posterior."""
+
+    @abstractmethod
+    def _data(self) -> dict[str, Any]:
+        """The constructor's arguments other than priors: arrays, numbers, Columns and Levels."""
+
+    @abstractmethod
+    def _log_likelihood(self, params: Draws) -> Floats:
+        """Normalised, with per-row latents integrated out: (m, n)."""
+
+    @abstractmethod
+    def _mean(self, params: Draws) -> Floats:
+        """Each row's expected response: (m, n, ...)."""
+
+    @abstractmethod
+    def _simulate(self, params: Draws, rng: Generator) -> Array:
+        """Responses (m, n, ...)."""
+
+    def _declare(self, *laws: Law | None, **fixed: float | None) -> None:
+        """Set the parameters, in the order of the sampler's draws, and the fixed values.
+
+        None stands for a parameter that is fixed, or a value that is not.
+        """
+        self._laws = {law.parameter.name: law for law in laws if law is not None}
+        self._parameters = tuple(law.parameter for law in self._laws.values())
+        self._fixed = {name: value for name, value in fixed.items() if value is not None}
+        if not self._laws:
+            raise InputError("every parameter is fixed, so there is nothing to sample")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError("models are immutable; make a new one")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        priors = ", ".join(f"{name}={prior!r}" for name, prior in self.priors.items())
+        return f"{type(self).__name__}({len(self._y):,} rows, {priors})"
+
+    def _notes(self) -> list[str]:
+        return [
+            f"{name} = {prior:g}" if isinstance(prior, float) else f"{name} ~ {prior!r}"
+            for name, prior in self.priors.items()
+        ]
+
+    @property
+    def priors(self) -> Mapping[str, _Prior | float]:
+        """Each parameter's prior, defaults included, or its fixed value."""
+        laws = {name: law.prior for name, law in self._laws.items() if law.prior is not None}
+        return MappingProxyType({**laws, **self._fixed})
+
+    def with_response(self, y: ArrayLike) -> Self:
+        """The same model, with the same priors, for another response on the same rows."""
+        model = copy.copy(self)
+        model._observe(y)
+        if model._y.shape != self._y.shape:
+            raise InputError(f"the new response has shape {model._y.shape}, not {self._y.shape}")
+        model._check_proper()
+        return model
+
+    def _read(self, params: Params, what: str) -> tuple[Draws, Shape]:
+        flat, lead = read_params(self._parameters, params)
+        for parameter in self._parameters:
+            parameter.check(flat[parameter.name], "params")
+        count = len(flat[self._parameters[0].name])
+        require_memory(
+            24 * count * self._y.size,
+            f"{what} for {count:,} draws of {len(self._y):,} rows",
+            "pass fewer draws at a time",
+        )
+        return flat, lead
+
+    def log_likelihood(self, params: Params) -> Floats:
+        """Each row's log likelihood (..., n), with latent variables integrated out.
+
+        `params` maps names to values, as a posterior does. Their leading axes broadcast.
+        """
+        flat, lead = self._read(params, "the log likelihood")
+        with numerical_failures():
+            return self._log_likelihood(flat).reshape(*lead, len(self._y))
+
+    def log_prior(self, params: Params) -> Floats:
+        """The log prior density (...), which is minus infinity outside the support.
+
+        An improper prior has no normalising constant, and contributes its kernel alone.
+        """
+        flat, lead = read_params(self._parameters, params)
+        inside = np.all([p.allows(flat[p.name]) for p in self._parameters], axis=0)
+        flat = {name: values[inside] for name, values in flat.items()}
+        result = np.full(len(inside), -np.inf)
+        with numerical_failures():
+            result[inside] = sum(law.log_density(flat) for law in self._laws.values())
+        return result.reshape(lead)[()]
+
+    def sample_prior(self, draws: int, *, rng: Seed = None) -> dict[str, Array]:
+        """Independent draws from the prior, each (draws, ...)."""
+        draws, generator = as_integer("draws", draws, 1), as_generator(rng)
+        if improper := [name for name, law in self._laws.items() if not law.proper]:
+            raise InputError(
+                f"the prior of {', '.join(improper)} is improper, so it has no draws; "
+                "give a proper one"
+            )
+        width = sum(parameter.size for parameter in self._parameters)
+        require_memory(24 * draws * width, f"{draws:,} draws of the prior", "ask for fewer")
+        drawn: Draws = {}
+        with numerical_failures():
+            for name in sorted(self._laws, key=lambda name: self._laws[name].depth):
+                drawn[name] = self._laws[name].draw(draws, drawn, generator)
+                if not self._laws[name].parameter.allows(drawn[name]).all():
+                    raise SamplingError(
+                        f"the prior of {name} has mass beyond the range of float64; "
+                        "use a less diffuse one to draw from it"
+                    )
+        return {name: drawn[name] for name in self._laws}
+
+    def simulate(self, params: Params, *, rng: Seed = None) -> Array:
+        """Responses (..., n) for these rows. Categories come as their codes, from 0."""
+        flat, lead = self._read(params, "simulated data")
+        with numerical_failures():
+            y = self._simulate(flat, as_generator(rng))
+        if not np.isfinite(y).all():
+            raise InputError("params are so extreme that the simulated data overflow")
+        return y.reshape(lead + y.shape[1:])
+
+    def marginal(self, name: str) -> Any:
+        """A closed-form marginal posterior, as a frozen SciPy distribution.
+
+        `name` is a parameter, or the label of one element such as "beta[age]".
+        """
+        for parameter in self._parameters:
+            if name == parameter.name or name in parameter.labels:
+                element = None if name == parameter.name else parameter.labels.index(name)
+                if (found := self._marginal(parameter.name, element)) is None:
+                    raise InputError(
+                        f"{name} has no closed-form marginal under these priors; sample instead"
+                    )
+                return found
+        raise InputError(f"{name!r} is not a parameter; they are {', '.join(self._laws)}")
+
+    def _marginal(self, name: str, element: int | None) -> Any:
+        """The distribution of a parameter, or of one element in C order; None if there is none."""
+        return None
