@@ -8,7 +8,7 @@ import typing as _typing
 
 __version__ = "0.1.0"
 
-_SUBMODULES = ("datasets", "diagnostics")
+_SUBMODULES = ("datasets", "diagnostics", "random")
 _HOMES = {
     "errors": "ConvergenceWarning ImproperPosteriorError InputError SamplingError",
     "priors": "Beta ConjugateNormal Dirichlet Flat Gamma InverseGamma InverseWishart Normal",

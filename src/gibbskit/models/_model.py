@@ -17,12 +17,12 @@ from gibbskit._inputs.parameters import read_params
 from gibbskit._inputs.seeds import as_generator
 from gibbskit._typing import Array, Draws, Floats, Params, Seed, Shape
 from gibbskit.errors import InputError, SamplingError
+from gibbskit.models._embedding import Embeddable
 from gibbskit.models._laws import Law
-from gibbskit.posterior._sampling import Sampleable
 from gibbskit.priors import _Prior
 
 
-class Model(Sampleable):
+class Model(Embeddable):
     """A subclass's constructor reads the data with `_observe`, declares its parameters with
     `_declare`, and ends with `_check_proper`. The hooks take params with one leading axis, m."""
 
@@ -52,6 +52,28 @@ class Model(Sampleable):
     @abstractmethod
     def _simulate(self, params: Draws, rng: Generator) -> Array:
         """Responses (m, n, ...)."""
+
+    def _at(self, X: Any) -> Self:
+        """A copy on new rows, good for `_mean` and `_simulate` only.
+
+        A model with other per-row arguments takes them as keywords.
+        """
+        raise InputError(f"{type(self).__name__} has no predictors, so it takes no new rows")
+
+    def _predict(
+        self, params: Draws, rng: Generator, X: Any, columns: dict[str, Any], *, mean: bool
+    ) -> Array:
+        """Expected or simulated responses (m, rows, ...), on the model's own rows by default."""
+        model = self if X is None and not columns else self._at(X, **columns)
+        return model._mean(params) if mean else model._simulate(params, rng)
+
+    def _canonical(self, params: Draws) -> Draws:
+        """Params (m, ...) as a posterior reports them: a mixture orders its components."""
+        return params
+
+    def _with_priors(self, **priors: object) -> Self:
+        """The same data under some other priors."""
+        return type(self)(**{**self._data(), **self.priors, **priors})
 
     def _declare(self, *laws: Law | None, **fixed: float | None) -> None:
         """Set the parameters, in the order of the sampler's draws, and the fixed values.

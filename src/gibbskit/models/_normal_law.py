@@ -104,22 +104,22 @@ class NormalLaw(Law):
 
     def log_density(self, params: Draws) -> Floats:
         value = params[self.parameter.name]
-        x = value.reshape(len(value), *self.mean.shape) - self.mean
+        x: Array = value.reshape(len(value), *self.mean.shape) - self.mean
         if self.root.ndim == 1:
             log_volume = np.log(self.root[self._informed]).sum()
         else:
             log_volume = np.linalg.slogdet(self.root)[1] if self.proper else 0.0
         constant = log_volume - self.rank / 2 * math.log(2 * math.pi)
-        result = np.full(len(x), constant * self.mean.size / len(self.root))
+        result: Floats = np.full(len(x), constant * self.mean.size / len(self.root))
         if self.conjugate:
-            scale = self._scale(params)
+            scale: Array = self._scale(params)
             if self.scaled_by == "Sigma":
                 x, scale = np.linalg.solve(scale, x[..., None])[..., 0], scale.diagonal(0, -2, -1)
             else:
                 x = x / scale
             result -= total(np.log(np.broadcast_to(scale, x.shape)))
         z = x * self.root if self.root.ndim == 1 else x @ self.root.T
-        return result - total(z**2) / 2
+        return np.asarray(result - total(z**2) / 2)
 
     def draw(self, count: int, earlier: Draws, rng: Generator) -> Array:
         z = fill.normal(rng, (count, *self.mean.shape))

@@ -109,8 +109,7 @@ class Regression(Model):
         return np.asarray(np.einsum("mk,nk->mn", params["beta"], self._x.values))
 
     def _at(self, X: Any) -> Self:
-        """A copy on new rows, good for `_mean` and `_simulate` only."""
-        model, new = copy.copy(self), as_matrix("X", X)
+        model, new = copy.copy(self), self._x if X is None else as_matrix("X", X)
         names, k = self._x.names, self._x.values.shape[1]
         if names and new.names:
             if absent := [name for name in names if name not in new.names]:
