@@ -16,6 +16,8 @@ __all__: list[str] = []
 
 _COMMANDS = {
     "demo": "fit a bundled data set and print the summary",
+    "fit": "fit a model to a data file",
+    "grade": "judge files of draws against a saved posterior",
 }
 
 
