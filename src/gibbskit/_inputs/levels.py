@@ -74,10 +74,17 @@ def as_binary(name: str, data: Any, known: tuple[Any, ...] = (0, 1)) -> Levels:
         present = np.unique(codes)
         codes, labels = np.searchsorted(present, codes), tuple(labels[i] for i in present)
     if not (declared and len(labels) == 2):
-        for pair in ((0, 1), known):
-            if all(label in pair for label in labels):
-                recode = np.array([pair.index(label) for label in labels])
-                return Levels(frozen(recode[codes]), known, True)
+        boolean = isinstance(labels[0], bool)
+        pairs = [(0, 1)] if boolean else [(0, 1), known]
+        readings = {tuple(map(pair.index, labels)) for pair in pairs if set(labels) <= set(pair)}
+        if len(readings) > 1:
+            raise InputError(
+                f"{name} could be in the model's levels {known} or in 0 and 1, and the two "
+                "readings differ; pass booleans"
+            )
+        if readings:
+            known = (False, True) if boolean and known == (0, 1) else known
+            return Levels(frozen(np.array(readings.pop())[codes]), known, True)
     shown = ", ".join(map(repr, labels[:5])) + ", ..." * (len(labels) > 5)
     if len(labels) == 1:
         raise InputError(f"{name} is always {shown}, which could be either outcome; code it 0 or 1")
