@@ -8,21 +8,23 @@
 #define PROBIT_REACH 1e8
 
 /* A binary row's log probability, split as outside + log(factor) so that rows can share one log.
- * For the logistic it is outside - log(factor), which saves a division. */
+ * For the logistic it is outside - log(factor), which saves a division. `decay` is the
+ * exponential inside the factor. */
 typedef struct {
-    vec outside, factor;
+    vec outside, factor, decay;
 } split;
 
 V_INLINE split logistic_split(vec z) {
-    split row = {v_min(v_set(0), z), v_add(v_set(1), v_decay(v_abs(z), 1))};
+    vec decay = v_decay(v_abs(z), 1);
+    split row = {v_min(v_set(0), z), v_add(v_set(1), decay), decay};
     return row;
 }
 
 V_INLINE split probit_split(vec z) {
-    vec square = v_mul(z, z), below = v_min(v_set(0), z);
+    vec decay = v_decay(v_mul(z, z), 0.5), below = v_min(v_set(0), z);
     vec tail = v_scaled_tail(v_min(v_set(PROBIT_REACH), v_abs(z)));
-    vec above = v_sub(v_set(1), v_mul(tail, v_decay(square, 0.5)));
-    split row = {v_mul(v_mul(v_set(-0.5), below), below), v_select(v_less(z, v_set(0)), tail, above)};
+    vec factor = v_select(v_less(z, v_set(0)), tail, v_sub(v_set(1), v_mul(tail, decay)));
+    split row = {v_mul(v_mul(v_set(-0.5), below), below), factor, decay};
     return row;
 }
 
@@ -43,7 +45,7 @@ V_INLINE vec poisson_term(vec y, vec weight, vec eta, vec rate) {
 V_INLINE void add_binary(gk_family family, ptrdiff_t rows, const double *y, double weight,
                          const double *eta, double *total) {
     V_EACH(lane) {
-        split all = {v_set(0), v_set(1)};
+        split all = {v_set(0), v_set(1), v_set(0)};
         for (ptrdiff_t i = 0; i < rows; i++) {
             split row = binary_split(family, v_mul(v_set(y[i]), v_load(eta + i * GK_BATCH + lane)));
             all.outside = v_add(all.outside, row.outside);
@@ -82,52 +84,86 @@ GK_KERNEL(gk_glm_score)(const gk_glm *glm, const double *points, double *out) {
     }
 }
 
-/* A row's log likelihood, its derivative in eta, and minus its second derivative. */
+/* Each step below is a loop of its own over a chunk, padded with rows of weight zero. Short loops
+ * let the processor overlap one vector's long chain of dependent steps with the next one's. */
+#define EACH_ROW(i) for (ptrdiff_t i = 0; i < chunk->rows; i += V_WIDTH)
+
+/* `slope` and `curvature` get each row's derivative in eta, and minus its second derivative. */
 typedef struct {
-    vec value, slope, curvature;
+    ptrdiff_t rows;
+    double y[CHUNK], weight[CHUNK], eta[CHUNK], slope[CHUNK], curvature[CHUNK];
 } expansion;
 
-V_INLINE expansion expand(gk_family family, vec y, vec weight, vec eta) {
-    if (family == GK_POISSON) {
-        vec rate = v_exp(eta), mean = v_mul(weight, rate);
-        expansion row = {poisson_term(y, weight, eta, rate), v_sub(y, mean), mean};
-        return row;
+static vec expand_poisson(expansion *chunk) {
+    vec total = v_set(0);
+    EACH_ROW(i) {
+        vec y = v_load(chunk->y + i), weight = v_load(chunk->weight + i);
+        vec eta = v_load(chunk->eta + i), rate = v_exp(eta), mean = v_mul(weight, rate);
+        total = v_add(total, poisson_term(y, weight, eta, rate));
+        v_store(chunk->slope + i, v_sub(y, mean));
+        v_store(chunk->curvature + i, mean);
     }
-    vec z = v_mul(y, eta), hazard, bend; /* hazard = F'(z) / F(z); bend = -hazard' / hazard */
-    vmask below = v_less(z, v_set(0));
-    split parts = binary_split(family, z);
-    if (family == GK_LOGISTIC) {
-        vec likely = v_div(v_set(1), parts.factor), unlikely = v_mul(v_decay(v_abs(z), 1), likely);
-        hazard = v_select(below, likely, unlikely);
-        bend = v_select(below, unlikely, likely);
-    } else {
-        vec height = v_select(below, v_set(1), v_decay(v_mul(z, z), 0.5));
-        hazard = v_div(height, v_mul(v_set(GK_SQRT_2PI), parts.factor));
-        bend = v_select(v_less(z, v_set(-1e4)), v_div(v_set(1), hazard), v_add(z, hazard));
+    return total;
+}
+
+V_INLINE vec expand_binary(gk_family family, expansion *chunk, int with_slopes) {
+    double outside[CHUNK], factor[CHUNK], decay[CHUNK], *zs = chunk->eta;
+    vec total = v_set(0);
+    EACH_ROW(i) {
+        vec z = v_mul(v_load(chunk->y + i), v_load(chunk->eta + i));
+        split row = binary_split(family, z);
+        v_store(zs + i, z);
+        v_store(outside + i, row.outside);
+        v_store(factor + i, row.factor);
+        v_store(decay + i, row.decay);
     }
-    hazard = v_mul(weight, hazard);
-    expansion row = {v_mul(weight, binary_join(family, parts)), v_mul(y, hazard), v_mul(hazard, bend)};
-    return row;
+    EACH_ROW(i) {
+        split row = {v_load(outside + i), v_load(factor + i), v_set(0)};
+        total = v_fma(v_load(chunk->weight + i), binary_join(family, row), total);
+    }
+    if (!with_slopes) return total;
+    EACH_ROW(i) {
+        vec z = v_load(zs + i), hazard, bend; /* hazard = F'(z) / F(z); bend = -hazard' / hazard */
+        vmask below = v_less(z, v_set(0));
+        if (family == GK_LOGISTIC) {
+            vec likely = v_div(v_set(1), v_load(factor + i));
+            vec unlikely = v_mul(v_load(decay + i), likely);
+            hazard = v_select(below, likely, unlikely);
+            bend = v_select(below, unlikely, likely);
+        } else {
+            vec height = v_select(below, v_set(1), v_load(decay + i));
+            hazard = v_div(height, v_mul(v_set(GK_SQRT_2PI), v_load(factor + i)));
+            bend = v_select(v_less(z, v_set(-1e4)), v_div(v_set(1), hazard), v_add(z, hazard));
+        }
+        hazard = v_mul(v_load(chunk->weight + i), hazard);
+        v_store(chunk->slope + i, v_mul(v_load(chunk->y + i), hazard));
+        v_store(chunk->curvature + i, v_mul(hazard, bend));
+    }
+    return total;
 }
 
 GK_KERNEL(gk_glm_evaluate)(const gk_glm *glm, const double *beta, double *value, double *gradient,
                            double *curvature) {
-    double eta[CHUNK], slope[CHUNK];
+    expansion buffer, *chunk = &buffer;
     vec total = v_set(0);
     for (ptrdiff_t first = 0; first < glm->n; first += CHUNK) {
-        ptrdiff_t rows = glm->n - first < CHUNK ? glm->n - first : CHUNK;
+        ptrdiff_t rows = chunk->rows = glm->n - first < CHUNK ? glm->n - first : CHUNK;
         const double *x = glm->x + first * glm->k;
-        v_multiply(rows, glm->k, x, beta, eta);
-        for (ptrdiff_t i = 0; i < rows; i += V_WIDTH) {
-            ptrdiff_t at = first + i, left = rows - i;
-            expansion row = expand(
-                glm->family, v_load_part(glm->y + at, left, 0), v_load_part(glm->weight + at, left, 0),
-                v_add(v_load_part(eta + i, left, 0), v_load_part(glm->offset + at, left, 0)));
-            total = v_add(total, row.value);
-            v_store(slope + i, row.slope);
-            if (curvature) v_store_part(curvature + at, left, row.curvature);
+        v_multiply(rows, glm->k, x, beta, chunk->eta);
+        EACH_ROW(i) {
+            vec offset = v_load_part(glm->offset + first + i, rows - i, 0);
+            v_store(chunk->eta + i, v_add(v_load_part(chunk->eta + i, rows - i, 0), offset));
+            v_store(chunk->y + i, v_load_part(glm->y + first + i, rows - i, 0));
+            v_store(chunk->weight + i, v_load_part(glm->weight + first + i, rows - i, 0));
         }
-        if (gradient) v_accumulate(rows, glm->k, x, slope, gradient);
+        if (glm->family == GK_LOGISTIC)
+            total = v_add(total, expand_binary(GK_LOGISTIC, chunk, gradient || curvature));
+        else if (glm->family == GK_PROBIT)
+            total = v_add(total, expand_binary(GK_PROBIT, chunk, gradient || curvature));
+        else
+            total = v_add(total, expand_poisson(chunk));
+        if (gradient) v_accumulate(rows, glm->k, x, chunk->slope, gradient);
+        if (curvature) memcpy(curvature + first, chunk->curvature, rows * sizeof *curvature);
     }
     *value = v_sum(total);
 }
