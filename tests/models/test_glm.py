@@ -232,3 +232,16 @@ def test_a_flat_threshold_is_a_flat_intercept():
     for method in "auto", "gibbs":
         model = gk.ProbitRegression(y, x, beta=FLAT, threshold=flat)
         assert_same_law(-quick(model, 30_000, method=method)["threshold"], intercept)
+
+
+@pytest.mark.parametrize(("n", "k", "sd"), [(2, 3, 10), (1, 20, 10), (2, 12, 100)])
+def test_a_posterior_that_is_a_prior_cut_by_walls(n, k, sd):
+    """Orthogonal rows make each row's predictor a skew normal, and leave the rest to the prior."""
+    basis = np.linalg.qr(np.random.default_rng(k).normal(size=(k, k)))[0]
+    posterior = quick(
+        gk.ProbitRegression(np.ones(n), 3 * basis[:n], beta=gk.Normal(0, sd=sd)), 1500
+    )
+    along = posterior["beta"] @ basis.T
+    assert_cdf(along[..., 0], stats.skewnorm(3 * sd, scale=sd).cdf, most_error=0.02)
+    assert_cdf(along[..., -1], stats.norm(0, sd).cdf, most_error=0.02)
+    assert gk.diagnostics.ess(along, "tail").min() > 800

@@ -1,4 +1,6 @@
-"""Dense factorisations for set-up. None squares a condition number or depends on units."""
+"""Dense factorisations for set-up. None depends on the units of a column."""
+
+import contextlib
 
 import numpy as np
 
@@ -58,3 +60,39 @@ def covariance_root(a: Floats) -> Floats:
 def whiten(root: Floats, x: Floats) -> Floats:
     """root⁻¹ x for a lower triangular root. Reversed, it is upper, so LU does not pivot."""
     return np.asarray(np.linalg.solve(root[::-1, ::-1], x[::-1])[::-1], dtype=float)
+
+
+def inverse_root(precision: Floats) -> Floats:
+    """The lower Cholesky factor of the inverse of a positive definite matrix."""
+    upper = np.linalg.cholesky(precision[::-1, ::-1]).T
+    return np.ascontiguousarray(np.linalg.inv(upper)[::-1, ::-1], dtype=float)
+
+
+def _gram(x: Floats, weight: Floats, extra: Floats, root: Floats | None = None) -> Floats:
+    """x' diag(weight) x + extra' extra, with the rows of both times `root` first if it is given."""
+    scale, block = np.sqrt(weight)[:, None], extra if root is None else extra @ root
+    total = block.T @ block
+    for rows in row_blocks(*x.shape):
+        block = (x[rows] if root is None else x[rows] @ root) * scale[rows]
+        total += block.T @ block
+    return np.asarray(total)
+
+
+def _keeps_digits(gram: Floats, root: Floats) -> bool:
+    """Whether root' gram root, which is near I, keeps five digits or so."""
+    size = np.sqrt(gram.diagonal())
+    return bool(size.min() > 1e-130 and (size @ abs(root)).max() < 1e5)
+
+
+def information(x: Floats, weight: Floats, extra: Floats, root: Floats) -> Floats:
+    """root' (x' diag(weight) x + extra' extra) root, to the few digits that a proposal needs."""
+    gram = _gram(x, weight, extra)
+    return root.T @ gram @ root if _keeps_digits(gram, root) else _gram(x, weight, extra, root)
+
+
+def weighted_covariance_root(x: Floats, weight: Floats, extra: Floats) -> Floats:
+    """`covariance_root` of the weighted rows of x and the rows of extra, to a few digits."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        if _keeps_digits(gram := _gram(x, weight, extra), root := inverse_root(gram)):
+            return root
+    return covariance_root(np.concatenate([triangle(x, scale=np.sqrt(weight)), extra]))

@@ -4,7 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gibbskit._samplers.factor import column_norms, covariance_root, row_blocks, triangle
+from gibbskit._samplers.factor import (
+    column_norms,
+    information,
+    row_blocks,
+    weighted_covariance_root,
+)
 from gibbskit._samplers.glm import GlmDensity
 from gibbskit._samplers.laplace import Fit, laplace
 from gibbskit._typing import Array, Floats
@@ -74,14 +79,13 @@ def poisson_rows(x: Floats, counts: Floats, offset: Floats) -> Rows:
 def _first_guess(family: str, rows: Rows, mean: Floats, prior_root: Floats) -> Fit:
     """One step of weighted least squares toward a predictor that suits each row."""
     if family == "poisson":
-        target, information = np.where(rows.y > 0, 0.0, -1.0), rows.weight
+        target, weight = np.where(rows.y > 0, 0.0, -1.0), rows.weight
     else:
         size, share = (2.0, 0.2) if family == "logistic" else (1.25, 0.6)
-        target, information = size * rows.y, share * rows.weight
-    data = triangle(rows.x, target - rows.offset, np.sqrt(information))
-    design = np.concatenate([data[:, :-1], prior_root])
-    root = covariance_root(design)
-    return Fit(root @ (np.concatenate([data[:, -1], prior_root @ mean]) @ (design @ root)), root)
+        target, weight = size * rows.y, share * rows.weight
+    root = weighted_covariance_root(rows.x, weight, prior_root)
+    pull = (weight * (target - rows.offset)) @ rows.x @ root
+    return Fit(root @ (pull + (prior_root @ mean) @ (prior_root @ root)), root)
 
 
 def fit_glm(family: str, rows: Rows, mean: Floats, root: Floats) -> Fit:
@@ -91,13 +95,7 @@ def fit_glm(family: str, rows: Rows, mean: Floats, root: Floats) -> Fit:
 
     def expand(fit: Fit) -> tuple[Floats, Floats]:
         gradient, curvature = density.derivatives(fit.mean)
-        scale, block = np.sqrt(curvature)[:, None], prior_root @ fit.root
-        hessian = block.T @ block
-        for part in row_blocks(*rows.x.shape):
-            block = rows.x[part] @ fit.root
-            block *= scale[part]
-            hessian += block.T @ block
-        return gradient @ fit.root, hessian
+        return gradient @ fit.root, information(rows.x, curvature, prior_root, fit.root)
 
     guess = _first_guess(family, rows, mean, prior_root)
     # A prior far from the data can put the guess where exp overflows.

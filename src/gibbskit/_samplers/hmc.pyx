@@ -3,19 +3,23 @@
 The normal part of the motion is a rotation and is solved exactly; only the departure from it is
 applied as kicks (Shahbaba, Lan, Johnson and Neal, 2014, "Split Hamiltonian Monte Carlo"). A nearly
 normal posterior therefore needs two or three gradients a draw, even in hundreds of dimensions.
+
+A posterior with steep walls, as separated data give, forces short steps. Each trajectory is then
+followed by slice updates along the frame's axes (Neal, 2003), which walls do not slow.
 """
 
-from libc.math cimport INFINITY, ceil, cos, fmax, fmin, sin
+from libc.math cimport INFINITY, ceil, cos, exp, fmax, fmin, sin
 from libc.string cimport memcpy
 
 from gibbskit._native.kernels cimport GK_BATCH, gk_accumulate, gk_multiply
 from gibbskit._native.linalg cimport gk_add_scaled, gk_dot
-from gibbskit._native.variates cimport bitgen_t, gk_fill_normal, gk_uniform
+from gibbskit._native.variates cimport bitgen_t, gk_exponential, gk_fill_normal, gk_uniform
 from gibbskit._samplers.base cimport Density, Sampler, scratch
 from gibbskit._samplers.tuning cimport Frame, Steps
 
 cdef double QUARTER_TURN = 1.5707963267948966  # after which a normal has forgotten its start
-cdef double MOST_STEPS = 256
+cdef double MOST_STEPS = 128
+cdef Py_ssize_t STEPS_PER_SLICE = 6  # so that the two moves take about the same time
 cdef double NUDGE = 1e-4  # for differences, in the frame's units
 
 
@@ -25,7 +29,7 @@ cdef class Hamiltonian(Sampler):
     cdef Density density
     cdef Frame frame
     cdef Steps steps
-    cdef Py_ssize_t dim, steps_left
+    cdef Py_ssize_t dim, steps_left, slices_left
     cdef double current, energy, step
     cdef double[::1] z, force, trial, trial_z, trial_force, momentum, slope
     cdef double[:, ::1] probes
@@ -47,7 +51,7 @@ cdef class Hamiltonian(Sampler):
 
     cdef int refresh(self) except -1:
         self.current = fmax(self.evaluate(&self.position[0], &self.z[0], &self.force[0]), -INFINITY)
-        self.steps_left = 0
+        self.steps_left = self.slices_left = 0
         return 0
 
     cdef int enter_frame(self) except -1 nogil:
@@ -91,6 +95,7 @@ cdef class Hamiltonian(Sampler):
         cdef double longest = self.steps.size[0] * (0.7 + 0.6 * gk_uniform(rng))
         cdef double count = fmax(1, fmin(ceil(duration / longest), MOST_STEPS))
         self.steps_left, self.step = <Py_ssize_t> count, fmin(duration / count, longest)
+        self.slices_left = min(self.steps_left // STEPS_PER_SLICE, 4 * self.dim)
         gk_fill_normal(rng, self.dim, &self.momentum[0])
         self.energy = self.kinetic() - self.current
         memcpy(&self.trial_z[0], &self.z[0], self.dim * sizeof(double))
@@ -111,13 +116,7 @@ cdef class Hamiltonian(Sampler):
         gk_add_scaled(self.dim, self.step / 2, &self.trial_force[0], p)
         return value
 
-    cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
-        if not self.steps_left:
-            self.launch(rng)
-        cdef double value = self.leap()
-        self.steps_left = self.steps_left - 1 if value > -INFINITY else 0
-        if self.steps_left:
-            return 0
+    cdef void land(self, bitgen_t *rng, double value) noexcept nogil:
         cdef double log_ratio = self.energy - (self.kinetic() - value)
         if self.accept(rng, log_ratio):
             self.current = value
@@ -126,9 +125,54 @@ cdef class Hamiltonian(Sampler):
             memcpy(&self.force[0], &self.trial_force[0], self.dim * sizeof(double))
         if self.warmup_left:
             self.steps.tune(0, log_ratio)
-            self.steps.size[0] = fmin(self.steps.size[0], 2 * QUARTER_TURN)
-            if self.frame.observe(&self.position[0], self.warmup_left):
-                self.steps.updates[0] = 10
+            self.steps.size[0] = fmin(fmax(self.steps.size[0], 1e-4), 2 * QUARTER_TURN)
+
+    cdef int slide(self, bitgen_t *rng) except -1 nogil:
+        """A slice update along a random axis, from a bracket of 4 to 200 sds.
+
+        The points tried while the bracket shrinks are known in advance, so they make one batch.
+        If none is in the slice, the position stays.
+        """
+        cdef double[GK_BATCH] moves, scores
+        cdef Py_ssize_t i, j, axis = min(<Py_ssize_t> (gk_uniform(rng) * self.dim), self.dim - 1)
+        cdef double level = self.current - gk_exponential(rng)
+        cdef double width = 4 * exp(4 * gk_uniform(rng))
+        cdef double low = -width * gk_uniform(rng), high = low + width
+        for i in range(GK_BATCH):
+            moves[i] = low + (high - low) * gk_uniform(rng)
+            low, high = (moves[i], high) if moves[i] < 0 else (low, moves[i])
+        for j in range(self.dim):
+            for i in range(GK_BATCH):
+                self.probes[j, i] = self.position[j] + moves[i] * self.frame.root[j, axis]
+        self.density.score(&self.probes[0, 0], scores)
+        for i in range(GK_BATCH):
+            if scores[i] > level:
+                self.current = scores[i]
+                self.z[axis] += moves[i]
+                for j in range(self.dim):
+                    self.position[j] = self.probes[j, i]
+                break
+        return 0
+
+    cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
+        """One step of a trajectory, or one slice update."""
+        cdef double value
+        if not self.steps_left and not self.slices_left:
+            self.launch(rng)
+        if self.steps_left:
+            value = self.leap()
+            self.steps_left = self.steps_left - 1 if value > -INFINITY else 0
+            if not self.steps_left:
+                self.land(rng, value)
+        else:
+            self.slide(rng)
+            self.slices_left -= 1
+            if not self.slices_left:
                 self.enter_frame()
+        if self.steps_left or self.slices_left:
+            return 0
+        if self.frame.observe(&self.position[0], self.warmup_left):
+            self.steps.updates[0] = 10
+            self.enter_frame()
         self.density.report(rng, &self.position[0], 1, rows)
         return 1

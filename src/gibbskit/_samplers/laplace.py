@@ -1,5 +1,6 @@
 """The mode of a density and its curvature there, by Newton's method."""
 
+import contextlib
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, TypeAlias
@@ -7,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gibbskit._samplers.base import Density
-from gibbskit._samplers.factor import covariance_root
+from gibbskit._samplers.factor import covariance_root, inverse_root
 from gibbskit._typing import Floats
 from gibbskit.errors import SamplingError
 
@@ -43,14 +44,11 @@ def differences(density: Density, fit: Fit) -> tuple[Floats, Floats]:
     return (ahead - behind)[:dim] / (2 * nudge), hessian
 
 
-def _inverse_root(hessian: Floats) -> Floats:
+def _definite_inverse_root(hessian: Floats) -> Floats:
     """The lower Cholesky factor of the inverse, after making the matrix positive definite."""
-    try:
-        upper = np.linalg.cholesky(hessian[::-1, ::-1]).T
-        if upper.diagonal().min() > 1e-3:
-            return np.asarray(np.linalg.inv(upper)[::-1, ::-1], dtype=float)
-    except np.linalg.LinAlgError:
-        pass
+    with contextlib.suppress(np.linalg.LinAlgError):
+        if (root := inverse_root(hessian)).diagonal().max() < 1e3:
+            return root
     values, vectors = np.linalg.eigh(hessian)
     floor = max(1e-4, 1e-14 * abs(values).max())
     return covariance_root(np.sqrt(np.maximum(abs(values), floor))[:, None] * vectors.T)
@@ -92,7 +90,7 @@ def laplace(density: Density, guess: Fit, expand: Expansion | None = None) -> Fi
         gradient, hessian = expand(fit)
         if not np.isfinite(hessian.sum() + gradient.sum()):
             break
-        change = _inverse_root(hessian)
+        change = _definite_inverse_root(hessian)
         root, direction = fit.root @ change, gradient @ change
         promise = float(direction @ direction) / 2
         mean, reached = _climb(density, fit.mean, value, root @ direction, promise)

@@ -12,11 +12,12 @@ from gibbskit._samplers.factor import whiten
 from gibbskit._samplers.laplace import Fit
 from gibbskit._typing import Floats
 
-# Candidates for the share of proposals that come from the heavy-tailed component.
-SHARES = np.array([0.03, 0.1, 0.25, 0.5, 0.9])
+# Bounds on the share of proposals that come from the heavy-tailed component.
+LEAST_SHARE, MOST_SHARE = 0.02, 0.7
 # The pilot sends more than the chain will into the tails, to see what is there.
 PILOT_SHARE = 0.25
 MOST_ROUNDS = 12
+FEW = 5  # dimensions in which a pilot can map a posterior that is far from normal
 GLANCE = 128  # points, when each is costly
 COSTLY = 1e5
 
@@ -38,8 +39,8 @@ def _log_components(z: Floats) -> tuple[Floats, Floats]:
     return -square / 2, peak - (2 + dim / 2) * simd.log1p(square / 4)
 
 
-def _log_mixture(z: Floats, share: float | Floats) -> Floats:
-    light, heavy = _log_components(z)
+def _log_mixture(parts: tuple[Floats, Floats], share: float) -> Floats:
+    light, heavy = parts
     top = np.maximum(light, heavy)
     return top + simd.log((1 - share) * simd.exp(light - top) + share * simd.exp(heavy - top))
 
@@ -56,17 +57,19 @@ class _Round:
         self.fit, self.z = fit, fill.normal(rng, (density.dim, n))
         heavy = int(PILOT_SHARE * n)
         self.z[:, :heavy] *= np.sqrt(2 / fill.gamma(rng, heavy, 2.0))
-        self.log_q = _log_mixture(self.z, PILOT_SHARE)
+        self.parts = _log_components(self.z)
+        self.log_q = _log_mixture(self.parts, PILOT_SHARE)
         self.log_p = density.at_each(fit.mean[:, None] + fit.root @ self.z)
         self.weights = _normalised(self.log_p - self.log_q)
-        self.ess = float(np.nan_to_num(1 / (self.weights @ self.weights)))
+        concentration = float(self.weights @ self.weights)
+        self.ess = 1 / concentration if concentration > 0 else 0.0
 
     def moments(self) -> Fit:
         """The posterior's mean and covariance root, in this round's frame."""
         z, (dim, n) = self.z, self.z.shape
         if self.ess > 0.4 * n:
             # The same points weighted toward N(0, I) are a control variate for the noise.
-            excess = self.weights - _normalised(_log_components(z)[0] - self.log_q)
+            excess = self.weights - _normalised(self.parts[0] - self.log_q)
             mean = z @ excess
             cov = np.eye(dim) + (z * excess) @ z.T - np.outer(mean, mean)
             try:
@@ -80,18 +83,27 @@ class _Round:
         cov = trust * (centred * self.weights) @ centred.T + (1 - trust) * np.eye(dim)
         return Fit(mean, np.linalg.cholesky(cov).astype(float, copy=False))
 
-    def judge(self, change: Fit | None) -> Verdict:
-        """Choose the share for this round's fit, after a change given in its frame."""
-        fit, z, log_volume = self.fit, self.z, 0.0
+    def judge(self, change: Fit | None, least_share: float = LEAST_SHARE) -> Verdict:
+        """The verdict on this round's fit, after a change given in its frame."""
+        fit, parts, log_volume = self.fit, self.parts, 0.0
         if change is not None:
             fit = Fit(fit.mean + fit.root @ change.mean, fit.root @ change.root)
-            z = whiten(change.root, np.eye(len(z))) @ (z - change.mean[:, None])
-            log_volume = np.log(change.root.diagonal()).sum()
-        # posterior / candidate = (posterior / pilot) (pilot / candidate)
-        ratio = simd.exp(np.minimum(self.log_q + log_volume - _log_mixture(z, SHARES[:, None]), 99))
-        crowding = len(self.weights) * ratio @ self.weights**2
-        best = crowding.argmin()
-        return Verdict(fit, float(SHARES[best]), float(crowding[best]))
+            z = whiten(change.root, np.eye(len(self.z))) @ (self.z - change.mean[:, None])
+            parts, log_volume = _log_components(z), np.log(change.root.diagonal()).sum()
+        # No pilot sees far into the tails, but a posterior that is not normal in its bulk is not
+        # normal out there either. So the heavy share grows with the variance of log(p / normal).
+        departure = np.where(self.weights > 0, self.log_p - parts[0], 0)
+        departure -= self.weights @ departure
+        share = float(np.clip(self.weights @ departure**2, least_share, MOST_SHARE))
+        # posterior / proposal = (posterior / pilot) (pilot / proposal)
+        ratio = simd.exp(np.minimum(self.log_q + log_volume - _log_mixture(parts, share), 99))
+        return Verdict(fit, share, float(len(ratio) * ratio @ self.weights**2))
+
+
+def _distance(change: Fit) -> float:
+    """How far a change moves the frame: the most that it rescales, or half of what it shifts."""
+    scales = np.linalg.svd(change.root, compute_uv=False)
+    return float(max(abs(np.log(scales)).max(), math.sqrt(change.mean @ change.mean) / 2))
 
 
 def pilot(density: Density, fit: Fit, rng: Generator) -> Verdict:
@@ -99,24 +111,26 @@ def pilot(density: Density, fit: Fit, rng: Generator) -> Verdict:
     dim = density.dim
     if density.cost > COSTLY or dim > 30:
         glance = _Round(density, fit, GLANCE, rng)
-        if glance.ess and (verdict := glance.judge(None)).crowding < 1.2:
+        if glance.ess and (verdict := glance.judge(None)).share < 0.05 and verdict.crowding < 1.2:
             return verdict
         if dim > 30 and glance.ess < 0.15 * GLANCE:
-            return Verdict(fit, PILOT_SHARE, math.inf)
+            return Verdict(fit, MOST_SHARE, math.inf)
     n = 256 * min(max(2, (dim + 1) // 2), 16)
-    previous, setbacks = 0.0, 0
-    for _ in range(MOST_ROUNDS):
+    for rounds in range(1, MOST_ROUNDS + 1):
         trial = _Round(density, fit, n, rng)
         if not trial.ess:
             break
-        verdict = trial.judge(change := trial.moments())
-        moved = max(abs(change.mean).max(), abs(np.log(change.root.diagonal())).max())
-        if trial.ess > 0.5 * n or (trial.ess > 100 + 20 * dim and moved < 0.2):
+        change = trial.moments()
+        verdict, settled = trial.judge(change), _distance(change) < 0.3
+        if settled and trial.ess > 0.55 * n and (dim <= FEW or verdict.share < 0.3):
             return verdict
-        if trial.ess > 2 * dim or dim < 10:
+        if settled and dim <= FEW and trial.ess > 300:
+            # Far from normal, so allow for weights that the pilot has not seen.
+            verdict = trial.judge(change, least_share=0.5)
+            return verdict._replace(crowding=2 * verdict.crowding)
+        if trial.ess > 10 * dim or dim <= FEW:
             fit = verdict.fit
-        setbacks += dim >= 10 and trial.ess / n < previous
-        if setbacks == 2:
+        if dim > FEW and (settled or rounds == 3):
             break
-        previous, n = trial.ess / n, min(2 * n, 4096)
-    return Verdict(fit, PILOT_SHARE, math.inf)
+        n = min(4 * n, 4096)
+    return Verdict(fit, MOST_SHARE, math.inf)

@@ -60,12 +60,18 @@ class Smooth(NamedTuple):
     def hamiltonian(self, fit: Fit) -> Plan:
         from gibbskit._samplers.hmc import Hamiltonian
 
+        # Along each axis, a normal falls by 2 at two sds out. Others have more to learn.
+        density = self.density()
+        falls = density.at(fit.mean) - density.at_each(
+            fit.mean[:, None] + 2 * np.concatenate([fit.root, -fit.root], axis=1)
+        )
+        nearly_normal = abs(falls.reshape(2, -1).mean(axis=0) - 2).max() < 0.1
         return Plan(
             "Hamiltonian Monte Carlo",
             lambda: Hamiltonian(self.density(), fit.mean, fit.root),
             self.dispersed(fit, 1.5),
             self.locate,
-            warmup=500,
+            warmup=250 if nearly_normal else 1000,
         )
 
     def laplace(self) -> Plan:
