@@ -8,6 +8,7 @@ checks and drops the padding around buffers, for runs under a sanitizer.
 """
 
 import os
+import platform
 import runpy
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
@@ -26,6 +27,10 @@ CSRC = Path("csrc")
 C_FILES = sorted(str(path) for path in CSRC.rglob("*.*") if path.suffix in {".c", ".h", ".py"})
 # Memoryview support is compiled once, into this module, instead of into each extension.
 SHARED = "gibbskit._native.cython_support"
+
+# A universal Python on macOS would compile each file for two processors with one set of flags.
+if "universal" in sysconfig.get_platform():
+    os.environ.setdefault("ARCHFLAGS", f"-arch {platform.machine()}")
 
 FLAGS = {
     "unix": {
@@ -46,12 +51,12 @@ FLAGS = {
 }
 
 
-def simd_levels(platform: str) -> list[str]:
+def simd_levels(platform_name: str) -> list[str]:
     """The levels that csrc/gk_simd.h dispatches between on the target platform."""
-    target = (os.environ.get("ARCHFLAGS") or platform).lower()
+    target = (os.environ.get("ARCHFLAGS") or platform_name).lower()
     x86 = "x86_64" in target or "amd64" in target
     arm = "aarch64" in target or "arm64" in target
-    if "universal" in target or (x86 and arm):
+    if x86 and arm:
         raise SystemExit("build one architecture at a time, as with ARCHFLAGS='-arch arm64'")
     return ["portable", *(["avx2", "avx512"] if x86 else ["neon"] if arm else [])]
 

@@ -39,6 +39,8 @@ class _Prior:
         self.__dict__.update(dict.fromkeys(arguments), **given, _arguments=given)
 
     def _read(self, name: str, value: ArrayLike) -> _Value:
+        if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
+            return float(value)
         try:
             array = np.asarray(value)
         except ValueError:
@@ -60,7 +62,7 @@ class _Prior:
 
     def _exactly_one(self, *names: str) -> tuple[str, _Value]:
         given = [name for name in names if name in self._arguments]
-        self._demand(len(given) == 1, f"give exactly one of {', '.join(f'{n}=' for n in names)}")
+        self._demand(len(given) == 1, f"give exactly one of {'=, '.join(names)}=")
         return given[0], self._arguments[given[0]]
 
     def _check_matrix(self, name: str, matrix: Array, *, definite: bool) -> None:
