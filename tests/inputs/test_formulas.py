@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gibbskit._inputs.formulas import Coding, design, raw_columns
+from gibbskit._inputs.formulas import Coding, design
+from gibbskit._inputs.recipes import role_values
 from gibbskit._inputs.tables import read_table
 from gibbskit.errors import InputError
 
@@ -74,7 +75,7 @@ def test_kinds_of_data_agree(tmp_path):
         assert made.names == expected.names
         assert_array_equal(made.matrix, expected.matrix)
         assert_array_equal(made.response, expected.response)
-    assert design("y ~ . - G", table, columns=["k"]).names == ("Intercept", "X")
+    assert design("y ~ . - G", table, roles={"group": "k"}).names == ("Intercept", "X")
     assert_array_equal(
         expected.coding.matrix({"k": 1.0, "g": "a", "x": DATA.x[1]}), expected.matrix[[1]]
     )
@@ -143,8 +144,8 @@ def test_dropped_rows_teach_the_coding_nothing():
     }
     with pytest.raises(InputError, match=r"row 1 .*center\(log2\(x\)\) is not finite"):
         design("y ~ center(log2(x)) + g", data)
-    made = design("y ~ center(log2(x)) + g", data, missing="drop", columns=["n"])
-    assert (made.dropped, made.columns["n"].tolist()) == (3, [1, 3, 5])
+    made = design("y ~ center(log2(x)) + g", data, missing="drop", roles={"trials": "n"})
+    assert (made.dropped, made.columns["trials"].tolist()) == (3, [1, 3, 5])
     assert_array_equal(made.matrix, [[1, -2, 0], [1, 0, 1], [1, 2, 0]])
 
 
@@ -155,7 +156,7 @@ def test_messages_about_a_file_name_its_line(tmp_path):
         with pytest.raises(InputError, match=rf"d\.csv, {message}"):
             design(f"y ~ {right}", table)
     with pytest.raises(InputError, match="line 4"):
-        raw_columns(table, ["x"])
+        role_values("offset", ["column", "x"], table)
 
 
 @pytest.mark.parametrize(

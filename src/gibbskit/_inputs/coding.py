@@ -50,7 +50,8 @@ class Coding:
 
     def matrix(self, data: Any) -> Floats:
         """The design matrix for `data`, shaped (rows, len(names))."""
-        return self.apply(Frame(data, self.variables))
+        labels = [f["value"][1] for f in self._factors if f["levels"] and f["value"][0] == "column"]
+        return self.apply(Frame(data, self.variables, labels=labels))
 
     def apply(self, frame: Frame) -> Floats:
         computed = sum(len(transforms.suffixes(factor["value"])) for factor in self._factors)

@@ -2,14 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gibbskit._extras import require
-from gibbskit._inputs import terms, transforms
+from gibbskit._inputs import expressions, terms, transforms
 from gibbskit._inputs.coding import (
     MAX_WEIGHTED_LEVELS,
     Coding,
@@ -20,12 +21,13 @@ from gibbskit._inputs.coding import (
 )
 from gibbskit._inputs.expressions import Factor
 from gibbskit._inputs.frames import Column, Frame, Label, as_label, column_keys
+from gibbskit._inputs.recipes import Recipe
 from gibbskit._inputs.table_cells import looks_numeric
 from gibbskit._inputs.tables import Table
 from gibbskit._typing import Floats
 from gibbskit.errors import InputError
 
-__all__ = ["Coding", "Design", "design", "raw_columns"]
+__all__ = ["Coding", "Design", "design"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +35,22 @@ class Design:
     """A raw column is an array, or a categorical pandas Series if its levels were declared."""
 
     response: Any  # a raw column (rows,), or for several responses float64 (rows, k)
-    response_names: tuple[str, ...]
     matrix: Floats  # (rows, len(names))
-    columns: dict[str, Any]  # raw columns
-    dropped: int
-    coding: Coding
+    columns: dict[str, Any]  # a raw column for each role
+    frame: Frame  # the rows that stayed
+    recipe: Recipe
+
+    @property
+    def coding(self) -> Coding:
+        return self.recipe.coding
+
+    @property
+    def dropped(self) -> int:
+        return self.recipe.dropped
+
+    @property
+    def response_names(self) -> tuple[str, ...]:
+        return self.recipe.responses
 
     @property
     def response_name(self) -> str:
@@ -49,27 +62,40 @@ class Design:
 
 
 def design(
-    formula: str, data: Any, *, missing: str = "raise", columns: Iterable[str] = ()
+    formula: str,
+    data: Any,
+    *,
+    missing: str = "raise",
+    roles: Mapping[str, Any] | None = None,
+    group_term: bool = False,
 ) -> Design:
     """Apply `formula` to a pandas or polars frame, a mapping of columns or a `Table`.
 
-    `columns` names further columns to return, on the same rows; `.` leaves them out.
+    `roles` gives further columns to return on the same rows, such as {"offset": "log(time)"};
+    `.` leaves them out. With `group_term`, the formula's one term is the role "group".
     """
     if not isinstance(missing, str) or missing not in ("raise", "drop"):
         raise InputError(f"missing must be 'raise' or 'drop', not {missing!r}")
-    extra = [columns] if isinstance(columns, str) else list(columns)
-    responses, parsed = terms.parse(formula, column_keys(data), extra)
+    keys, given = column_keys(data), roles or {}
+    beside = {f"{key}=": values for key, values in given.items() if not isinstance(values, str)}
+    extra = {key: _role(key, value, data, keys) for key, value in given.items()}
+    reserved = [name for factor in extra.values() for name in transforms.variables(factor.tree)]
+    responses, parsed = terms.parse(formula, keys, reserved)
+    if group_term:
+        extra, parsed = _group_term(parsed, extra), [()]
     predictors = list(dict.fromkeys(factor for term in parsed for factor in term))
-    factors = list(dict.fromkeys(responses + predictors))
+    factors = list(dict.fromkeys([*responses, *predictors, *extra.values()]))
     if len({factor.name for factor in factors}) < len(factors):
         raise InputError(
             "a column and an expression in the formula have one name; rename the column"
         )
-    for response in responses:
-        if response.tree[0] in transforms.BASES:
-            raise InputError(f"{response.name} gives several columns, so it cannot be a response")
+    for role, factor in [*(("a response", factor) for factor in responses), *extra.items()]:
+        if factor.tree[0] in transforms.BASES:
+            raise InputError(f"{factor.name} gives several columns, so it cannot be {role}")
     used = [name for factor in factors for name in transforms.variables(factor.tree)]
-    frame = whole = Frame(data, dict.fromkeys(used + extra))
+    labelled = [f for f in factors if f.categorical or f == extra.get("group")]
+    labels = [factor.tree[1] for factor in labelled if factor.tree[0] == "column"]
+    frame = whole = Frame(data, dict.fromkeys(used), beside=beside, labels=labels)
     check_cells(frame.rows, sum(transforms.most_columns(factor.tree) for factor in predictors))
 
     # Transforms learn from the rows that stay, so they learn again after any are dropped.
@@ -91,24 +117,31 @@ def design(
     ]
     coding = _code(formula, parsed, predictors, described, frame.rows)
     if len(responses) == 1:
-        outcome = _response(responses[0], values[responses[0].name], frame)
+        outcome = _raw(responses[0], values[responses[0].name], frame)
     else:
         outcome = np.column_stack([transforms.evaluate(trees[f.name], frame) for f in responses])
-    return Design(
-        outcome,
-        tuple(response.name for response in responses),
-        coding.apply(frame),
-        {name: frame.columns[name].raw(name) for name in extra},
-        whole.rows - frame.rows,
-        coding,
-    )
+    stored = {key: trees[factor.name] for key, factor in extra.items() if factor.name not in beside}
+    recipe = Recipe(coding, tuple(f.name for f in responses), stored, whole.rows - frame.rows)
+    columns = {key: _raw(factor, values[factor.name], frame) for key, factor in extra.items()}
+    return Design(outcome, coding.apply(frame), columns, frame, recipe)
 
 
-def raw_columns(data: Any, names: Iterable[str]) -> dict[str, Any]:
-    """Columns of new data in the form of `Design.columns`. Missing values are refused."""
-    frame = Frame(data, names)
-    refuse_bad_rows(frame, {}, "correct or remove that row")
-    return {name: column.raw(name) for name, column in frame.columns.items()}
+def _role(keyword: str, given: Any, data: Any, keys: Mapping[str, Any]) -> Factor:
+    """A column's name, an expression such as "log(time)", or values that stand beside the data."""
+    if not isinstance(given, str):
+        return expressions.column(f"{keyword}=")
+    named = given in keys or (isinstance(data, Table) and given in data)
+    if named or not re.search(r"[(+*/`]", given):
+        return expressions.column(given)
+    return expressions.parse_factor(given)
+
+
+def _group_term(parsed: list[tuple[Factor, ...]], roles: dict[str, Factor]) -> dict[str, Factor]:
+    """In "y ~ g", the one term is the group."""
+    factors = [factor for term in parsed for factor in term]
+    if len(factors) + ("group" in roles) != 1:
+        raise InputError("name one column of groups, as in 'y ~ g', or in 'y ~ 1' with group='g'")
+    return roles | {"group": factors[0]} if factors else roles
 
 
 def _without(frame: Frame, columns: Iterable[Column]) -> Frame:
@@ -129,7 +162,7 @@ def _compute(factors: list[Factor], frame: Frame) -> tuple[dict[str, Any], dict[
     return trees, {name: factor_values(tree, frame, True) for name, tree in trees.items()}
 
 
-def _response(factor: Factor, column: Column, frame: Frame) -> Any:
+def _raw(factor: Factor, column: Column, frame: Frame) -> Any:
     if factor.levels is not None:
         level_codes(factor.name, column, list(factor.levels), frame)
         column = replace(column, levels=list(factor.levels), ordered=True)

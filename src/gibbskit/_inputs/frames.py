@@ -1,12 +1,13 @@
 """One view of the columns of a pandas or polars frame, a mapping or a `Table`."""
 
 import copy
+import datetime
 import decimal
 import difflib
 import math
 import numbers
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -56,21 +57,36 @@ def as_label(value: object) -> Label:
     if isinstance(value, numbers.Real | decimal.Decimal):
         number = float(value)
         return int(number) if number.is_integer() and abs(number) <= 2**53 else number
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
     return str(value)
 
 
 class Frame:
-    """The named columns of `data`, and no others, on a chosen set of rows."""
+    """The named columns of `data`, and no others, on a chosen set of rows.
 
-    def __init__(self, data: Any, names: Iterable[str]) -> None:
+    `beside` holds further columns by name. Dates are allowed in those listed in `labels`.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        names: Iterable[str],
+        *,
+        beside: Mapping[str, Any] | None = None,
+        labels: Collection[str] = (),
+    ) -> None:
         self._table = data if isinstance(data, Table) else None
         self._index: Any = None
         self.columns: dict[str, Column] = {}
         keys = column_keys(data)
         for name in names:
-            values = data[name] if self._table else _select(data, keys, name)
+            if beside and name in beside:
+                values = beside[name]
+            else:
+                values = data[name] if self._table else _select(data, keys, name)
             self._check_index(name, values)
-            self.columns[name] = _as_column(name, values)
+            self.columns[name] = _as_column(name, values, name in labels)
         lengths = {len(column.values): name for name, column in self.columns.items()}
         if len(lengths) > 1:
             sizes = " and ".join(f"{name!r} has {size}" for size, name in lengths.items())
@@ -168,7 +184,7 @@ def _height(data: Any, keys: dict[str, Any]) -> int:
     return 1 if isinstance(first, str) or not hasattr(first, "__len__") else len(first)
 
 
-def _as_column(name: str, given: Any) -> Column:
+def _as_column(name: str, given: Any, dates: bool) -> Column:
     levels, ordered, library = None, False, _library(given)
     if library and len(given.shape) == 1:
         dtype = given.dtype
@@ -193,10 +209,14 @@ def _as_column(name: str, given: Any) -> Column:
         bad = np.ma.getmaskarray(given).ravel().copy()
     if values.dtype.kind in "biuf":
         return Column(values, bad | ~np.isfinite(values))
+    if values.dtype.kind == "M" and (dates or levels):
+        values = values.astype("datetime64[us]").astype(object)
     if values.dtype.kind not in "OUST":
         raise _unusable(name, str(values.dtype))
     items = values.astype(str).tolist() if values.dtype.kind == "S" else values.tolist()
     if levels is None:
+        if dates:  # pandas.NaT is a date that does not equal itself
+            items = [as_label(x) if isinstance(x, datetime.date) and x == x else x for x in items]
         return _from_objects(name, items, bad)
     declared = [as_label(level) for level in levels]
     if len(set(declared)) < len(declared):
