@@ -4,7 +4,7 @@ import copy
 from abc import abstractmethod
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from gibbskit._engine.memory import require_memory
 from gibbskit._engine.run import numerical_failures
-from gibbskit._inputs.arrays import as_integer
+from gibbskit._inputs.arrays import Columns, as_integer
+from gibbskit._inputs.levels import Levels
 from gibbskit._inputs.parameters import read_params
 from gibbskit._inputs.seeds import as_generator
 from gibbskit._typing import Array, Draws, Floats, Params, Seed, Shape
@@ -20,6 +21,10 @@ from gibbskit.errors import InputError, SamplingError
 from gibbskit.models._embedding import Embeddable
 from gibbskit.models._laws import Law
 from gibbskit.priors import _Prior
+
+if TYPE_CHECKING:
+    from gibbskit._inputs.recipes import Recipe
+    from gibbskit.posterior._observed import Blueprint
 
 
 class Model(Embeddable):
@@ -29,6 +34,28 @@ class Model(Embeddable):
     _y: Floats  # the response as numbers, (n, ...)
     _laws: dict[str, Law]
     _fixed: dict[str, float]
+    _recipe: "Recipe | None" = None  # set if the model came from a formula
+    _series: ClassVar[bool] = False  # whether the order of the rows matters
+    # The attributes with an entry for each row that `_log_likelihood` may read.
+    _rowwise: ClassVar[tuple[str, ...]] = ("_y", "_x", "_offset", "_trials", "_group")
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, *, missing: str = "raise", **keywords: Any
+    ) -> Self:
+        """The model for a formula such as "y ~ age + C(race)", which includes an intercept.
+
+        Parameters
+        ----------
+        formula : "y ~ 1" where there are no predictors, and "a + b ~ 1" for several responses.
+        data : a pandas or polars DataFrame, or a dict of columns.
+        missing : "raise", or "drop" to leave out incomplete rows; the summary counts them.
+        keywords : the constructor's. `group`, `trials` and `offset` may name columns, and `beta`
+            may be a dict of priors by coefficient name.
+        """
+        from gibbskit.models._formula import from_formula
+
+        return from_formula(cls, formula, data, missing, keywords)
 
     @abstractmethod
     def _observe(self, y: Any) -> None:
@@ -44,6 +71,21 @@ class Model(Embeddable):
     @abstractmethod
     def _log_likelihood(self, params: Draws) -> Floats:
         """Normalised, with per-row latents integrated out: (m, n)."""
+
+    def _log_likelihood_rows(self, params: Draws, rows: slice) -> Floats:
+        """The columns `rows` of `_log_likelihood`, without the cost of the others."""
+        if self._series:
+            return self._log_likelihood(params)[:, rows]
+        part = copy.copy(self)
+        for name in self._rowwise:
+            match value := getattr(self, name, None):
+                case Columns():
+                    setattr(part, name, value._replace(values=value.values[rows]))
+                case Levels():
+                    setattr(part, name, value._replace(codes=value.codes[rows]))
+                case np.ndarray():
+                    setattr(part, name, value[rows])
+        return part._log_likelihood(params)
 
     @abstractmethod
     def _mean(self, params: Draws) -> Floats:
@@ -73,7 +115,17 @@ class Model(Embeddable):
 
     def _with_priors(self, **priors: object) -> Self:
         """The same data under some other priors."""
-        return type(self)(**{**self._data(), **self.priors, **priors})
+        model = type(self)(**{**self._data(), **self.priors, **priors})
+        model._recipe = self._recipe
+        return model
+
+    def _blueprint(self) -> "Blueprint | None":
+        """What a file must hold to make the model again. A user's subclass cannot be made so."""
+        from gibbskit.posterior._observed import Blueprint
+
+        if not type(self).__module__.startswith(f"{__package__}."):
+            return None
+        return Blueprint(type(self).__name__, self._data(), self.priors, self._recipe)
 
     def _declare(self, *laws: Law | None, **fixed: float | None) -> None:
         """Set the parameters, in the order of the sampler's draws, and the fixed values.
@@ -93,10 +145,12 @@ class Model(Embeddable):
 
     def __repr__(self) -> str:
         priors = ", ".join(f"{name}={prior!r}" for name, prior in self.priors.items())
-        return f"{type(self).__name__}({len(self._y):,} rows, {priors})"
+        dropped = self._recipe.dropped if self._recipe else 0
+        rows = f"{len(self._y):,} rows" + f" after {dropped:,} dropped" * (dropped > 0)
+        return f"{type(self).__name__}({rows}, {priors})"
 
     def _notes(self) -> list[str]:
-        return [
+        return (self._recipe.notes() if self._recipe else []) + [
             f"{name} = {prior:g}" if isinstance(prior, float) else f"{name} ~ {prior!r}"
             for name, prior in self.priors.items()
         ]

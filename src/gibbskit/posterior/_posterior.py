@@ -2,21 +2,24 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gibbskit._engine.streams import LATENT
 from gibbskit._inputs.arrays import as_integer, frozen
-from gibbskit._typing import Array
+from gibbskit._typing import Array, Floats, Seed
 from gibbskit.posterior._session import Record, Session
 from gibbskit.posterior._subject import Subject
 
 if TYPE_CHECKING:
     from gibbskit.posterior._convergence import Mixing
+    from gibbskit.posterior._criteria import Criterion
     from gibbskit.posterior._summary import Summary
 
 LATENT_BLOCK = 2**18  # numbers drawn at a time
@@ -30,8 +33,9 @@ class Posterior(Mapping[str, Array]):
     rows in the summary.
     """
 
-    def __init__(self, subject: Subject, record: Record) -> None:
-        self._subject, self._record = subject, record
+    def __init__(self, subject: Subject, record: Record, latent: Array | None = None) -> None:
+        """`latent` is given when it comes from a file; otherwise it is drawn on request."""
+        self._subject, self._record, self._saved_latent = subject, record, latent
         for values in record.draws.values():
             frozen(values)
 
@@ -40,7 +44,7 @@ class Posterior(Mapping[str, Array]):
         if name in draws:
             return draws[name]
         if name == "latent" and self._record.keep_latent:
-            return self._latent
+            return self._latent if self._saved_latent is None else frozen(self._saved_latent)
         if name == "sigma" and ("sigma2" in draws or "Sigma" in draws):
             variance = draws["sigma2"] if "sigma2" in draws else draws["Sigma"].diagonal(0, -2, -1)
             return frozen(np.sqrt(variance, order="C"))
@@ -67,7 +71,7 @@ class Posterior(Mapping[str, Array]):
         return self.keys() == other.keys() and all(np.array_equal(self[k], other[k]) for k in self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._subject, self._record)
+        return type(self), (self._subject, self._record, self._saved_latent)
 
     def __repr__(self) -> str:
         chains, draws = self._record.shape
@@ -133,6 +137,100 @@ class Posterior(Mapping[str, Array]):
         with growing(self._subject) as sessions:
             sessions.append(Session.resume(self._subject, self._record))
             return Posterior(self._subject, sessions[0].grow(draws, None, None))
+
+    def predict(
+        self, X: Any = None, *, kind: str = "observation", rng: Seed = None, **columns: Any
+    ) -> Array:
+        """Draws (chain, draw, row, ...) of new observations, by default on the model's own rows.
+
+        Parameters
+        ----------
+        X : new predictors; a data frame or a dict of columns if the model came from a formula.
+        kind : "observation" gives categories as codes from 0. "mean" gives expectations, and for
+            an ordinal response the probability of each level along a last axis.
+        rng : as for `sample`.
+        columns : the new rows' `group`, `trials` or `offset`, if the formula does not name them.
+            A group that was not in the data is drawn from the population of groups.
+        """
+        from gibbskit.posterior._prediction import predict
+
+        return predict(self, X, kind, rng, columns)
+
+    def forecast(self, steps: int, *, rng: Seed = None) -> Floats:
+        """Paths (chain, draw, step) that continue an AR1 series from its last value."""
+        from gibbskit.posterior._prediction import forecast
+
+        return forecast(self, steps, rng)
+
+    def density(self, grid: ArrayLike) -> Floats:
+        """A normal mixture's density (chain, draw, point) at points (point) or (point, d)."""
+        from gibbskit.posterior._prediction import density
+
+        return density(self, grid)
+
+    def log_likelihood(self) -> Floats:
+        """Each row's log likelihood (chain, draw, row), with per-row latents integrated out."""
+        from gibbskit.posterior._criteria import log_likelihood
+
+        return log_likelihood(self)
+
+    def dic(self) -> "Criterion":
+        """The deviance information criterion. See `waic` for the result."""
+        from gibbskit.posterior._criteria import dic
+
+        return dic(self)
+
+    def waic(self) -> "Criterion":
+        """The widely applicable information criterion.
+
+        The result has `value` (lower is better), `elpd`, `se`, `p`, `pointwise` and `notes`.
+        In a grouped model, every criterion is conditional on the groups' effects.
+        """
+        from gibbskit.posterior._criteria import waic
+
+        return waic(self)
+
+    def loo(self) -> "Criterion":
+        """Leave-one-out cross-validation by ArviZ's PSIS. As `waic`, with `pareto_k` by row."""
+        from gibbskit.posterior._criteria import loo
+
+        return loo(self)
+
+    def plot(self, kind: str = "trace", *, names: str | Sequence[str] | None = None) -> Any:
+        """A Matplotlib Figure: "trace", "density", "acf", "forest", "pairs" or "predictive".
+
+        `names` picks parameters, such as "beta" or "sigma", or elements, such as "beta[age]".
+        """
+        from gibbskit.posterior._plots import plot
+
+        return plot(self, kind, names)
+
+    def to_arviz(self, log_likelihood: bool = False) -> Any:
+        """An InferenceData under ArviZ 0.x, or a DataTree under 1.x, with labels as coordinates."""
+        from gibbskit.posterior._arviz import to_arviz
+
+        return to_arviz(self, log_likelihood)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each draw: `chain`, `draw`, and a column for each label."""
+        from gibbskit.posterior._export import to_pandas
+
+        return to_pandas(self)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the table of `to_pandas` at full precision. It needs no pandas."""
+        from gibbskit.posterior._export import to_csv
+
+        to_csv(self, path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws, the model and the chains' states to one `.npz` file, for `gk.load`.
+
+        If it fails, a file that was there before is left whole.
+        """
+        from gibbskit.posterior._file import save_posterior
+
+        save_posterior(self, path)
 
     @cached_property
     def _mixing(self) -> "Mixing":
