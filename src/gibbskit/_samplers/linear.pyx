@@ -4,11 +4,12 @@ A position is log tau, where tau = unit² / sigma2. A draw is beta, then sigma2 
 No sweep touches the rows of the data.
 """
 
-from libc.math cimport exp, log, sqrt
+from libc.math cimport exp, expm1, log, sqrt
 
 from gibbskit._native.kernels cimport GK_BATCH, gk_exp, gk_level, gk_predict
 from gibbskit._native.variates cimport bitgen_t, gk_fill_gamma, gk_fill_normal, gk_gamma, gk_normal
 from gibbskit._samplers.base cimport Density, Sampler, scratch
+from gibbskit._samplers.tuning cimport Steps
 
 
 cdef extern from "gk_linear.h" nogil:
@@ -44,9 +45,10 @@ cdef class LinearDensity(Density):
         self.terms, self.centre = spectrum.terms, spectrum.centre
         self.basis, self.diagonal = spectrum.basis.ravel(), spectrum.basis.ndim == 1
         self.model.k, self.model.shape, self.model.rate = k, spectrum.shape, spectrum.rate
-        self.model.c, self.model.e = &self.terms[0, 0], &self.terms[1, 0]
-        self.model.s, self.model.h = &self.terms[2, 0], &self.terms[3, 0]
-        self.theta = scratch((k, GK_BATCH))
+        if k:
+            self.model.c, self.model.e = &self.terms[0, 0], &self.terms[1, 0]
+            self.model.s, self.model.h = &self.terms[2, 0], &self.terms[3, 0]
+        self.theta = scratch((max(k, 1), GK_BATCH))
 
     cdef int score(self, const double *points, double *out) except -1 nogil:
         gk_linear_score(self.simd, &self.model, points, out)
@@ -117,7 +119,7 @@ cdef class LinearGibbs(LinearSampler):
         for i in range(GK_BATCH):
             misfit = self.draw_theta(rng, tau, i)
             if not self.density.fixed:
-                tau = self.draw_tau(rng, tau, misfit)
+                tau = self.draw_tau(rng, tau, misfit, i)
             taus[i] = tau
         self.position[0] = log(tau)
         self.density.write(taus, rows)
@@ -135,6 +137,29 @@ cdef class LinearGibbs(LinearSampler):
             self.density.theta[j, i] = theta
         return misfit
 
-    cdef double draw_tau(self, bitgen_t *rng, double tau, double misfit) noexcept nogil:
+    cdef double draw_tau(
+        self, bitgen_t *rng, double tau, double misfit, Py_ssize_t i
+    ) noexcept nogil:
         # tau ~ Gamma(shape, rate + |e - c theta|² / 2)
         return gk_gamma(rng, self.density.model.shape) / (self.density.model.rate + misfit / 2)
+
+
+cdef class LinearMetropolis(LinearGibbs):
+    """Gibbs, with a log-normal walk on sigma2 in place of its exact draw."""
+
+    cdef Steps steps
+
+    def __init__(self, spectrum, double step, bint fixed):
+        LinearGibbs.__init__(self, spectrum)
+        self.steps = Steps(self, step, 0.44, fixed)
+
+    cdef double draw_tau(
+        self, bitgen_t *rng, double tau, double misfit, Py_ssize_t i
+    ) noexcept nogil:
+        # With its Jacobian, log tau has the density tau^shape exp(-(rate + misfit / 2) tau).
+        cdef gk_linear *m = &self.density.model
+        cdef double step = self.steps.size[0] * gk_normal(rng)
+        cdef double log_ratio = m.shape * step - (m.rate + misfit / 2) * tau * expm1(step)
+        if i < self.warmup_left:
+            self.steps.tune(0, log_ratio)
+        return tau * exp(step) if self.accept(rng, log_ratio) else tau

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,43 @@ from gibbskit._engine.run import numerical_failures
 from gibbskit._native import fill
 from gibbskit._samplers.factor import column_norms
 from gibbskit._samplers.plan import Plan, Request
-from gibbskit._samplers.spectrum import Spectrum, plan_linear
+from gibbskit._samplers.spectrum import Noise, Spectrum, plan_linear
 from gibbskit._typing import Array, Draws, Floats
+from gibbskit.models._laws import InverseGammaLaw, fixed_number
 from gibbskit.models._model import Model
+from gibbskit.models._noise import SIGMA2, default_variance_prior, require_variance_posterior
 
 
 class Gaussian(Model):
     """y ~ N(mean, sigma2), where the mean is linear in the first parameter."""
 
+    _sigma2: InverseGammaLaw | None
+
     @abstractmethod
     def _spectrum(self) -> Spectrum: ...
 
+    def _bind_sigma2(self, prior: object, default_sd: Callable[[], float]) -> float | None:
+        """Set the law of sigma2, or return its value if it is fixed."""
+        fixed = fixed_number("sigma2", prior, positive=True)
+        if prior is None:
+            prior = default_variance_prior(default_sd())
+        self._sigma2 = None if fixed else InverseGammaLaw(SIGMA2, prior)
+        return fixed
+
+    @property
+    def _noise(self) -> Noise:
+        law = self._sigma2
+        return self._fixed["sigma2"] if law is None else (float(law.shape), float(law.rate))
+
+    def _require_noise_posterior(self, misfit: float, rows: float, flat: int, rank: int) -> None:
+        """The prior of the mean is flat in `flat` directions, and the data see `rank` of all."""
+        if isinstance(noise := self._noise, tuple):
+            require_variance_posterior(
+                *noise, misfit=misfit, spare_rows=int(rows) - flat, unfitted_rows=int(rows) - rank
+            )
+
     def _plan(self, request: Request) -> Plan:
-        return plan_linear(self._spectrum(), request.method)
+        return plan_linear(self._spectrum(), request)
 
     def _sd(self, params: Draws) -> Floats:
         fixed = self._fixed.get("sigma2")

@@ -8,17 +8,10 @@ from numpy.typing import ArrayLike
 
 from gibbskit._engine.run import numerical_failures
 from gibbskit._inputs.arrays import as_vector
-from gibbskit._samplers.spectrum import LeastSquares, Spectrum, diagonalise, least_squares
+from gibbskit._samplers.spectrum import Spectrum, diagonalise, least_squares, with_conjugate_prior
 from gibbskit._typing import Draws, Floats, MatrixLike
 from gibbskit.models._gaussian import Gaussian
-from gibbskit.models._laws import InverseGammaLaw, fixed_number
-from gibbskit.models._noise import (
-    SIGMA2,
-    WIDTH,
-    centre_and_spread,
-    default_variance_prior,
-    require_variance_posterior,
-)
+from gibbskit.models._noise import WIDTH, centre_and_spread
 from gibbskit.models._regression import CoefficientPrior, Regression, require_identified
 from gibbskit.priors import ConjugateNormal, InverseGamma
 
@@ -47,12 +40,8 @@ class LinearRegression(Gaussian, Regression):
     ) -> None:
         self._read_design(y, X)
         self._observe(y)
-        fixed = fixed_number("sigma2", sigma2, positive=True)
+        fixed = self._bind_sigma2(sigma2, self._residual_sd)
         centre, spread = centre_and_spread(self._y)
-        if sigma2 is None:
-            spare = max(len(self._y) - len(self._fit.design), 1)
-            sigma2 = default_variance_prior(self._fit.residual / math.sqrt(spare) or spread)
-        self._sigma2 = None if fixed else InverseGammaLaw(SIGMA2, sigma2)
         self._bind_beta(beta, centre, WIDTH * max(spread, math.sqrt(fixed or 0)), fixed or "sigma2")
         self._declare(self._beta, self._sigma2, sigma2=fixed)
         self._check_proper()
@@ -67,37 +56,24 @@ class LinearRegression(Gaussian, Regression):
         with numerical_failures():
             self._fit = least_squares(self._x.values, self._y)
 
-    def _check_proper(self) -> None:
-        k, beta = len(self._beta.mean), self._beta
-        if not beta.proper and len(self._fit.design) < k:
-            require_identified(self._x, beta.flat_directions)
-        with numerical_failures():
-            self._evidence = self._with_conjugate_prior() if beta.conjugate else self._fit
-        if self._sigma2 is not None:
-            data = self._evidence
-            require_variance_posterior(
-                float(self._sigma2.shape),
-                float(self._sigma2.rate),
-                misfit=data.residual,
-                spare_rows=data.rows - (k if beta.conjugate else k - beta.rank),
-                unfitted_rows=data.rows - len(data.design),
-            )
+    def _residual_sd(self) -> float:
+        spare = max(len(self._y) - len(self._fit.design), 1)
+        return self._fit.residual / math.sqrt(spare) or centre_and_spread(self._y)[1]
 
-    def _with_conjugate_prior(self) -> LeastSquares:
-        """A conjugate prior is a flat one, and k more rows of data."""
-        data, prior, k = self._fit, self._beta.matrix, len(self._beta.mean)
-        both = least_squares(
-            np.concatenate([data.design, prior]),
-            np.concatenate([data.target, prior @ self._beta.mean]),
-            full_rank=True,
-        )
-        return both._replace(residual=math.hypot(data.residual, both.residual), rows=data.rows + k)
+    def _check_proper(self) -> None:
+        k, beta, data = len(self._beta.mean), self._beta, self._fit
+        if not beta.proper and len(data.design) < k:
+            require_identified(self._x, beta.flat_directions)
+        if beta.conjugate:
+            with numerical_failures():
+                data = with_conjugate_prior(data, beta.matrix, beta.mean)
+        self._evidence, flat = data, k if beta.conjugate else k - beta.rank
+        self._require_noise_posterior(data.residual, data.rows, flat, len(data.design))
 
     def _spectrum(self) -> Spectrum:
-        law = self._sigma2
-        noise = self._fixed["sigma2"] if law is None else (float(law.shape), float(law.rate))
-        rows = self._beta.rows[:0] if self._beta.conjugate else self._beta.rows
-        return diagonalise(self._evidence, rows, self._beta.mean, noise)
+        beta = self._beta
+        rows = np.empty((0, len(beta.mean))) if beta.conjugate else beta.rows
+        return diagonalise(self._evidence, rows, beta.mean, self._noise)
 
     def _data(self) -> dict[str, Any]:
         return {"y": self._y, "X": self._x}

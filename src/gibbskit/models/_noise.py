@@ -4,22 +4,31 @@ import math
 
 from gibbskit._inputs.arrays import SMALLEST
 from gibbskit._inputs.parameters import Parameter
+from gibbskit._samplers.reduction import group_moments
 from gibbskit._typing import Floats
 from gibbskit.errors import ImproperPosteriorError, InputError
-from gibbskit.models._regression import moments
-from gibbskit.priors import InverseGamma
+from gibbskit.priors import InverseGamma, Normal
 
 SIGMA2 = Parameter("sigma2", support="positive")
 # Under the default prior, one sd of a column moves the mean by about this many sds of y.
 WIDTH = 10.0
 # A tail that falls as a lower power than this puts visible mass beyond the range of float64.
 LEAST_TAIL_POWER = 0.05
+# Past this shape of a gamma prior, rounding in its log density would show in the posterior.
+LARGEST_SHAPE = 1e12
 
 
 def centre_and_spread(y: Floats) -> tuple[float, float]:
     """The mean and sd of y, with a stand-in for the sd of a constant."""
-    mean, sd = (float(value[0]) for value in moments(y[:, None]))
-    return mean, sd or abs(mean) or 1.0
+    _, means, norm = group_moments(y)
+    mean = float(means[0])
+    return mean, norm / math.sqrt(len(y)) or abs(mean) or 1.0
+
+
+def default_location_prior(y: Floats, least_sd: float = 0.0) -> Normal:
+    """Centred on y, and wide beside both its spread and `least_sd`."""
+    centre, spread = centre_and_spread(y)
+    return Normal(centre, sd=max(WIDTH * spread, WIDTH * least_sd, 1e-13 * abs(centre)))
 
 
 def default_variance_prior(sd: float) -> InverseGamma:
@@ -36,6 +45,14 @@ def require_representable(sd: float) -> None:
         )
 
 
+def require_resolvable(name: str, shape: float) -> None:
+    if shape > LARGEST_SHAPE:
+        raise InputError(
+            f"the prior of {name} is narrower than float64 can resolve; give it a shape of at "
+            f"most {LARGEST_SHAPE:g}, which already pins {name} to six digits"
+        )
+
+
 def require_variance_posterior(
     shape: float, scale: float, *, misfit: float, spare_rows: int, unfitted_rows: int
 ) -> None:
@@ -45,6 +62,7 @@ def require_variance_posterior(
     marginal likelihood falls as sigma^−spare_rows at infinity. If the misfit is zero, it grows as
     sigma^−unfitted_rows at zero.
     """
+    require_resolvable("sigma2", shape)
     mend = "give sigma2 a proper prior, such as the default"
     upper = shape + spare_rows / 2
     lower = math.inf if scale > 0 or misfit > 0 else -(shape + unfitted_rows / 2)
