@@ -1,0 +1,23 @@
+from gibbskit._samplers.base import Sampler
+from gibbskit._typing import Floats
+
+class Table:
+    def __init__(self, weights: Floats) -> None: ...
+
+class ChangeSampler(Sampler):
+    def __init__(self, shapes: Floats, rates: Floats, block: int) -> None: ...
+
+class ChangeExact(ChangeSampler):
+    def __init__(self, shapes: Floats, rates: Floats, table: Table) -> None: ...
+
+class ChangeGibbs(ChangeSampler):
+    def __init__(self, shapes: Floats, rates: Floats, y: Floats) -> None: ...
+
+class InflatedSampler(Sampler):
+    def __init__(self, tally: tuple[float, float, float, float, int], block: int) -> None: ...
+
+class InflatedExact(InflatedSampler):
+    def __init__(self, tally: tuple[float, float, float, float, int], table: Table) -> None: ...
+
+class InflatedGibbs(InflatedSampler):
+    def __init__(self, tally: tuple[float, float, float, float, int]) -> None: ...
