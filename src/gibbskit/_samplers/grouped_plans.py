@@ -114,7 +114,8 @@ def _collapsed(problem: Problem, request: Request, flatten: Flatten) -> Plan:
 
     def locate(params: Draws) -> Floats:
         variances = flatten(params)[dim - 1 : 2 * dim - 1]
-        return np.asarray((np.log(variances) - np.log(problem.variance_units)).clip(-EDGE, EDGE))
+        logs: Floats = np.log(variances) - np.log(problem.variance_units)
+        return logs.clip(-EDGE, EDGE)
 
     stride = 0
     if len(found.modes) == 1:

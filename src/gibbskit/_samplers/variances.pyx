@@ -395,7 +395,7 @@ cdef class Slices(Sampler):
         for j in range(self.dim):
             self.offered[j, 0] = self.position[j] + self.jumps[which, j]
         self.density.some(1, &self.offered[0, 0], scores)
-        if self.accept(rng, scores[0] - self.height):
+        if scores[0] > self.height - gk_exponential(rng):
             self.take(0, scores[0])
 
     cdef void take(self, Py_ssize_t lane, double height) noexcept nogil:

@@ -21,11 +21,14 @@ from gibbskit.errors import InputError
 from gibbskit.models._grouped_propriety import require_grouped_posterior
 from gibbskit.models._laws import InverseGammaLaw, Law, total
 from gibbskit.models._model import Model
-from gibbskit.models._noise import SIGMA2, default_variance_prior, require_representable
+from gibbskit.models._noise import (
+    SIGMA2,
+    default_variance_prior,
+    require_representable,
+    require_resolvable,
+)
 from gibbskit.models._normal_law import NormalLaw
 from gibbskit.priors import InverseGamma
-
-MOST_SHAPE = 1e12  # beyond it, rounding in a variance's log prior would show in its posterior
 
 
 class EffectsLaw(Law):
@@ -101,11 +104,8 @@ class Grouped(Model):
         self._group_var = InverseGammaLaw(variances, group_var)
         self._shape = np.append(self._sigma2.shape, self._group_var.shape)
         self._rate = np.append(self._sigma2.rate, self._group_var.rate)
-        if self._shape.max() > MOST_SHAPE:
-            raise InputError(
-                f"the prior of {'group_var' if self._shape.argmax() else 'sigma2'} is narrower "
-                f"than float64 can resolve; use a shape of at most {MOST_SHAPE:g}"
-            )
+        require_resolvable("sigma2", self._shape[0])
+        require_resolvable("group_var", self._shape[1:].max())
         self._declare(self._beta, self._sigma2, self._group_var, effects)
         self._check_proper()
 
