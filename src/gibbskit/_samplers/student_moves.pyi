@@ -1,0 +1,10 @@
+from gibbskit._samplers.student import StudentGibbs
+from gibbskit._samplers.student_modes import Modes
+from gibbskit._samplers.student_problem import Problem
+from gibbskit._typing import Floats
+
+class StudentHybrid(StudentGibbs):
+    def __init__(self, problem: Problem, blocked: bool, modes: Modes) -> None: ...
+
+class StudentClimber(StudentGibbs):
+    def climb(self, start: Floats, known: Floats) -> tuple[Floats, Floats] | None: ...

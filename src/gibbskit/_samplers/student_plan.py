@@ -1,0 +1,114 @@
+"""The choice of a sampler for a t regression."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+from gibbskit._native import fill
+from gibbskit._samplers.independence import Elliptical, Independence
+from gibbskit._samplers.laplace import Fit, laplace
+from gibbskit._samplers.pilot import pilot
+from gibbskit._samplers.plan import Plan, Request
+from gibbskit._samplers.smooth import Smooth
+from gibbskit._samplers.student import StudentDensity, StudentGibbs
+from gibbskit._samplers.student_modes import NEGLIGIBLE, Mode, Search, rough_fit
+from gibbskit._samplers.student_moves import StudentHybrid
+from gibbskit._samplers.student_problem import Problem
+from gibbskit._typing import Draws, Floats
+
+# Beyond these, independent proposals are accepted too seldom to beat Gibbs sweeps.
+MOST_DIMENSIONS = 60
+MOST_CROWDING = 6
+
+
+def plan_student(problem: Problem, prior_mean: Floats, request: Request) -> Plan:
+    """The plan for "auto", "gibbs", "blocked" or "metropolis"."""
+    search, rng = Search(problem, prior_mean), request.rng()
+    search.widen(rng)
+    problem, best = search.problem, search.modes[0]
+    locate, start = partial(_locate, problem), _starter(search)
+    if request.method in ("gibbs", "blocked"):
+        blocked, nu_sd = request.method == "blocked", problem.rough_sds(best.position)[1]
+        label = "blocked " * blocked + "Gibbs with latent weights"
+        return Plan(label, lambda: StudentGibbs(problem, blocked, nu_sd), start, locate, 500)
+
+    fits = None
+    if problem.dim <= MOST_DIMENSIONS:
+        fits = [_polished(search, mode) for mode in search.modes]
+        smooth = Smooth(partial(StudentDensity, problem), fits[0], locate)
+        if request.method == "metropolis":
+            return smooth.componentwise(request)._replace(start=start)
+        if not (search.awkward or _has_normal_plateau(search, fits[0])):
+            fit, share, crowding = pilot(search.density, fits[0], rng)
+            if crowding < MOST_CROWDING:
+                return _independence(smooth, fit, share, crowding)
+    modes, blocked = search.summary(fits), not problem.root.any()
+    label = "Gibbs with latent weights, and moves without them"
+    if len(search.modes) > 1:
+        label += f" among {len(search.modes)} modes"
+    return Plan(label, lambda: StudentHybrid(problem, blocked, modes), start, locate, 300)
+
+
+def _independence(smooth: Smooth, fit: Fit, share: float, crowding: float) -> Plan:
+    stride = 1 if crowding < 1.5 else 2 if crowding < 3 else 4
+    proposal = Elliptical(fit.mean, fit.root, share)
+    return Plan(
+        "independence Metropolis" + f", {stride} steps a draw" * (stride > 1),
+        lambda: Independence(smooth.density(), proposal, stride),
+        smooth.dispersed(fit, 1.5),
+        smooth.locate,
+        warmup=32 if crowding < 1.2 else 128,
+    )
+
+
+def _locate(problem: Problem, params: Draws) -> Floats:
+    b = params["beta" if "beta" in params else "mu"]
+    sigma = params["Sigma" if "Sigma" in params else "sigma2"]
+    return problem.position(b, sigma, problem.nu or float(params["nu"]))
+
+
+def _starter(search: Search) -> Callable[[Generator], Floats]:
+    """Chains start around a mode taken at random, so that R-hat sees a failure to mix."""
+    problem, modes, p = search.problem, search.modes, search.problem.p
+
+    def start(rng: Generator) -> Floats:
+        mode = modes[int(np.searchsorted(search.shares().cumsum()[:-1], fill.uniform(rng, 1)[0]))]
+        position, (scale_sd, nu_sd) = mode.position.copy(), problem.rough_sds(mode.position)
+        position[:p] += 2 * mode.root @ fill.normal(rng, p)
+        position[p : p + problem.d] += min(2 * scale_sd, 1) * fill.normal(rng, problem.d)
+        if not problem.nu:
+            position[-1] += min(2 * nu_sd, 1) * fill.normal(rng, 1)[0]
+        return position
+
+    return start
+
+
+def _polished(search: Search, mode: Mode) -> Fit:
+    """The Laplace fit, unless it runs off down a spike of high density and little mass."""
+    rough = rough_fit(search.problem, mode)
+    fit = laplace(search.density, rough)
+    stretch = np.log(fit.root.diagonal() / rough.root.diagonal())
+    rest = slice(search.problem.p, None)
+    moved = abs(fit.mean - rough.mean)[rest] / rough.root.diagonal()[rest]
+    return fit if stretch.max() < 3 and moved.max() < 10 and stretch.min() > -30 else rough
+
+
+def _has_normal_plateau(search: Search, fit: Fit) -> bool:
+    """Whether nearly normal errors keep some mass, further out in nu than a pilot would look.
+
+    The likelihood levels off as nu grows, so a vague prior can hold a long plateau there.
+    """
+    problem = search.problem
+    if problem.nu:
+        return False
+    shape, rate = problem.nu_prior
+    far = math.log(max(shape, 0.5) / rate)
+    if far < fit.mean[-1] + 4 * math.hypot(*fit.root[-1]):
+        return False
+    normal = Search(problem._replace(nu=math.exp(min(far, 600))), fit.mean[: problem.p])
+    position = np.append(normal.modes[0].position, min(far, 600))
+    position[: problem.p] += normal.problem.centre - problem.centre
+    return search.density.at(position) > search.density.at(fit.mean) - NEGLIGIBLE
