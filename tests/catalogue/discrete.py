@@ -3,7 +3,17 @@ from scipy import stats
 
 import gibbskit as gk
 from catalogue import Spec
-from catalogue.regressions import CORRELATED, COUNTS, X, correlated_prior
+from catalogue.regressions import (
+    CORRELATED,
+    COUNTS,
+    INDEPENDENT,
+    MEAN,
+    OFFSET,
+    PRECISION,
+    X,
+    correlated_prior,
+    independent_prior,
+)
 
 GRADES = np.array([0.0, 1, 0, 2, 3, 1, 2, 3])
 CUT_MEAN, CUT_COV = np.array([0.6, 1.5]), np.array([[0.3, 0.15], [0.15, 0.5]])
@@ -20,6 +30,16 @@ def inflated_rows(p, y):
 def ordinal_rows(p, y, x):
     edges, level = np.r_[-np.inf, 0, p["cutpoints"], np.inf], y.astype(int)
     return np.log(np.diff(stats.norm.cdf(edges[[level, level + 1]], x @ p["beta"]), axis=0)[0])
+
+
+def lognormal_rows(p, y, x, offset):
+    z = np.linspace(-10, 10, 2001)[:, None]
+    rate = np.exp(offset + x @ p["beta"] + np.sqrt(p["sigma2"]) * z)
+    return np.log(0.01 * (stats.poisson.pmf(y, rate) * stats.norm.pdf(z)).sum(axis=0))
+
+
+def spread_prior(p):
+    return stats.invgamma.logpdf(p["sigma2"], 5, scale=3)
 
 
 SPECS = [
@@ -54,5 +74,26 @@ SPECS = [
             correlated_prior(p)
             + stats.multivariate_normal.logpdf(p["cutpoints"], CUT_MEAN, CUT_COV)
         ),
+    ),
+    Spec(
+        "poisson-lognormal",
+        "PoissonLogNormalRegression",
+        (COUNTS[2:], X[2:], OFFSET[2:]),
+        {"beta": INDEPENDENT, "sigma2": gk.InverseGamma(5, scale=3)},
+        lognormal_rows,
+        lambda p: independent_prior(p) + spread_prior(p),
+        prior_draws=30_000,
+    ),
+    Spec(
+        "poisson-lognormal-conjugate",
+        "PoissonLogNormalRegression",
+        (COUNTS[2:], X[2:], OFFSET[2:]),
+        {
+            "beta": gk.ConjugateNormal(MEAN, precision=PRECISION),
+            "sigma2": gk.InverseGamma(5, scale=3),
+        },
+        lognormal_rows,
+        lambda p: correlated_prior(p) + spread_prior(p),
+        prior_draws=30_000,
     ),
 ]

@@ -1,0 +1,234 @@
+"""The automatic sampler for Poisson log-normal regression.
+
+The latents are held as z, scaled so that they are nearly standard normal whatever the parameters
+are (csrc/gk_lognormal.h). This partial non-centring (Papaspiliopoulos, Roberts and Sköld, 2003) is
+non-centred for a row that says little about its eta, and centred for one that pins it down.
+
+A sweep offers each z a standard normal, and then moves the parameters by Hamiltonian Monte Carlo
+at fixed z. Both have a Metropolis test. Every few sweeps, a centred Gibbs sweep with exact draws of
+eta takes the place of the offers (Yu and Meng, 2011), and copes wherever the scaling is poor.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, ceil, cos, exp, fabs, sin, tan
+from libc.string cimport memcpy
+
+from gibbskit._native.kernels cimport GK_BATCH, gk_level
+from gibbskit._native.linalg cimport gk_add_scaled, gk_dot, gk_multiply_transposed
+from gibbskit._native.variates cimport bitgen_t, gk_exponential, gk_fill_normal, gk_uniform
+from gibbskit._samplers.base cimport scratch
+from gibbskit._samplers.lognormal cimport PIECE, LogNormalSampler, gk_lognormal_site, gk_peak
+from gibbskit._samplers.tuning cimport Frame, Steps
+
+
+cdef extern from "gk_lognormal.h" nogil:
+    ctypedef struct gk_lognormal:
+        Py_ssize_t blocks, k
+        const double *design
+        const double *base
+        const double *y
+        const double *size
+        const double *weight
+        const double *pull
+    ctypedef struct gk_placing:
+        double sd, log_jacobian
+        double *mean
+        double *centre
+        double *shrink
+    ctypedef struct gk_load:
+        double *rate
+        double *excess
+    void gk_lognormal_place(
+        gk_level level, const gk_lognormal *model, const double *coefficients, gk_placing *at
+    ) noexcept
+    void gk_lognormal_weigh(
+        gk_level level, const gk_lognormal *model, const gk_placing *at, const double *z,
+        const gk_load *load
+    ) noexcept
+    void gk_lognormal_total(
+        gk_level level, const gk_lognormal *model, const gk_placing *at, const double *z,
+        const gk_load *load, double *work, double *out
+    ) noexcept
+
+cdef double QUARTER_TURN = 1.5707963267948966  # after which a normal has forgotten its start
+cdef double MOST_LEAPS = 16
+cdef double LONGEST_PERIOD = 128
+cdef enum:
+    PERIOD = 0  # the two entries of `pace`: sweeps from one exact draw of eta to the next,
+    REFUSED = 1  # and a running mean of the share of offers that were refused
+
+
+cdef class Interweave(LogNormalSampler):
+    """The sites are fitted at the mean of the frame, so they change only during warm-up."""
+
+    cdef gk_lognormal model
+    cdef gk_placing here, there
+    cdef gk_load load, trial_load
+    cdef Frame frame
+    cdef Steps steps
+    cdef Py_ssize_t sited, leaps_left
+    cdef double energy, angle
+    cdef const double[::1] size, log_size
+    cdef double[::1] z, pace, offer, weight, pull, shifted, work, trial, u, momentum, force
+    cdef double[:, ::1] rows
+
+    def __init__(self, problem, fit):
+        LogNormalSampler.__init__(self, problem)
+        self.frame, self.steps = Frame(self, fit.mean, fit.root), Steps(self, QUARTER_TURN, 0.65)
+        self.z, self.pace = self.carry("z", self.d), self.carry("pace", [4, 0.2])
+        self.size, self.log_size = problem.size, np.log(np.maximum(problem.size, 1))
+        self.shifted = problem.base - np.asarray(self.log_size)
+        self.offer, self.weight, self.pull = scratch((3, self.d.shape[0]))
+        self.trial, self.u, self.momentum, self.force = scratch((4, self.k + 2))
+        self.work, self.rows = scratch(self.k * GK_BATCH), scratch((10, self.d.shape[0]))
+        self.model = gk_lognormal(
+            self.design.shape[0], self.k, &self.design[0, 0, 0], &self.shifted[0], &self.y[0],
+            &self.size[0], &self.weight[0], &self.pull[0],
+        )
+        self.here = gk_placing(0, 0, &self.rows[0, 0], &self.rows[1, 0], &self.rows[2, 0])
+        self.there = gk_placing(0, 0, &self.rows[3, 0], &self.rows[4, 0], &self.rows[5, 0])
+        self.load = gk_load(&self.rows[6, 0], &self.rows[7, 0])
+        self.trial_load = gk_load(&self.rows[8, 0], &self.rows[9, 0])
+
+    cdef int refresh(self) except -1:
+        self.sited = self.leaps_left = 0
+        return 0
+
+    cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
+        if self.sited < self.n:
+            self.fit_sites()
+            return 0
+        if not self.leaps_left:
+            if self.due[0] >= 1:
+                self.offer_latents(rng)
+            elif self.redraw_latents(rng):
+                self.draw_theta(rng)
+                self.draw_variance(rng)
+                self.standardise()
+                self.due[0] = self.pace[PERIOD]
+            else:
+                return 0
+            self.launch(rng)
+        cdef double value = self.leap()
+        self.leaps_left = self.leaps_left - 1 if value > -INFINITY else 0
+        if self.leaps_left:
+            return 0
+        cdef double log_ratio = self.energy - (self.kinetic() - value)
+        if self.accept(rng, log_ratio if self.energy < INFINITY else -INFINITY):
+            memcpy(&self.position[0], &self.trial[0], (self.k + 1) * sizeof(double))
+            self.here, self.there = self.there, self.here
+            self.load, self.trial_load = self.trial_load, self.load
+        self.due[0] -= 1
+        if self.warmup_left:
+            self.tune(log_ratio)
+        self.record(rows)
+        return 1
+
+    cdef void fit_sites(self) noexcept nogil:
+        """Fit the next piece of the sites, and after the last, rebuild what depends on them."""
+        cdef double variance = exp(self.frame.mean[self.k])
+        cdef Py_ssize_t i, stop = min(self.sited + PIECE, self.n)
+        cdef gk_peak peak
+        if not self.sited:
+            self.predict(&self.frame.mean[0])
+        for i in range(self.sited, stop):
+            peak = gk_lognormal_site(self.y[i], self.a[i], variance)
+            self.weight[i] = exp(peak.log_rate)
+            self.pull[i] = peak.deviation / variance + self.weight[i] * (
+                self.a[i] - self.log_size[i] + peak.deviation
+            )
+        self.sited = stop
+        if stop == self.n:
+            self.place(&self.position[0], &self.here)
+            gk_lognormal_weigh(self.simd, &self.model, &self.here, &self.z[0], &self.load)
+
+    cdef void place(self, const double *position, gk_placing *at) noexcept nogil:
+        at.sd = exp(position[self.k] / 2)
+        gk_lognormal_place(self.simd, &self.model, position, at)
+
+    cdef void standardise(self) noexcept nogil:
+        """Set z from d."""
+        cdef Py_ssize_t i
+        self.place(&self.position[0], &self.here)
+        for i in range(self.n):
+            self.z[i] = (self.d[i] / self.here.sd - self.here.centre[i]) / self.here.shrink[i]
+        gk_lognormal_weigh(self.simd, &self.model, &self.here, &self.z[0], &self.load)
+
+    cdef void offer_latents(self, bitgen_t *rng) noexcept nogil:
+        """Independence Metropolis for each z. An offer passes if an exponential exceeds its loss,
+        and what is left of an exponential is exponential, so one serves until an offer fails."""
+        cdef double *offer = &self.offer[0]
+        cdef gk_load old = self.load, new = self.trial_load
+        cdef Py_ssize_t i, refused = 0
+        gk_fill_normal(rng, self.n, offer)
+        gk_lognormal_weigh(self.simd, &self.model, &self.here, offer, &new)
+        cdef double loss, slack = gk_exponential(rng)
+        for i in range(self.n):
+            loss = old.excess[i] - new.excess[i]
+            slack -= (loss + fabs(loss)) / 2
+            if not slack > 0:
+                offer[i], new.rate[i], new.excess[i] = self.z[i], old.rate[i], old.excess[i]
+                slack, refused = gk_exponential(rng), refused + 1
+        memcpy(&self.z[0], offer, self.n * sizeof(double))
+        self.load, self.trial_load = new, old
+        if self.warmup_left:
+            self.pace[REFUSED] += 0.02 * (<double> refused / self.n - self.pace[REFUSED])
+
+    cdef double evaluate(self, const gk_placing *at, const gk_load *load) noexcept nogil:
+        """Return the log density of `trial` given z, and set `force` to its gradient in the
+        frame's coordinates u, less that of a standard normal."""
+        cdef Py_ssize_t j, k = self.k
+        cdef double *theta = &self.trial[0]
+        cdef double *force = &self.force[0]
+        cdef double tau = 1 / (at.sd * at.sd), tightness = tau if self.conjugate else 1
+        cdef double misfit = tightness * self.prior_misfit(theta)
+        gk_lognormal_total(self.simd, &self.model, at, &self.z[0], load, &self.work[0], force)
+        for j in range(k):
+            force[j] += tightness * self.s[j] * (self.h[j] - self.s[j] * theta[j])
+        force[k] += tau * self.scale - self.shape + (misfit if self.conjugate else 0)
+        gk_multiply_transposed(k + 1, &self.frame.root[0, 0], force)
+        gk_add_scaled(k + 1, 1, &self.u[0], force)
+        return force[k + 1] - misfit - tau * self.scale - self.shape * theta[k]
+
+    cdef double kinetic(self) noexcept nogil:
+        return gk_dot(self.k + 1, &self.momentum[0], &self.momentum[0]) / 2
+
+    cdef void launch(self, bitgen_t *rng) noexcept nogil:
+        """Start a trajectory of a quarter turn, in as few leaps as the tuned step allows."""
+        cdef double longest = self.steps.size[0] * (0.7 + 0.6 * gk_uniform(rng))
+        cdef double count = max(1, min(ceil(QUARTER_TURN / longest), MOST_LEAPS))
+        self.leaps_left, self.angle = <Py_ssize_t> count, min(QUARTER_TURN / count, longest)
+        memcpy(&self.trial[0], &self.position[0], (self.k + 1) * sizeof(double))
+        self.frame.whiten(&self.trial[0], &self.u[0])
+        gk_fill_normal(rng, self.k + 1, &self.momentum[0])
+        self.energy = self.kinetic() - self.evaluate(&self.here, &self.load)
+
+    cdef double leap(self) noexcept nogil:
+        """A kick, a rotation and a kick, as in hmc.pyx. Kicks of tan(angle / 2) are exact for a
+        normal that z has merely shifted. Returns the log density at the end."""
+        cdef double kick = tan(self.angle / 2), along = cos(self.angle), across = sin(self.angle)
+        cdef double *u = &self.u[0]
+        cdef double *p = &self.momentum[0]
+        cdef Py_ssize_t j
+        gk_add_scaled(self.k + 1, kick, &self.force[0], p)
+        for j in range(self.k + 1):
+            u[j], p[j] = along * u[j] + across * p[j], along * p[j] - across * u[j]
+        self.frame.colour(u, &self.trial[0])
+        self.place(&self.trial[0], &self.there)
+        gk_lognormal_weigh(self.simd, &self.model, &self.there, &self.z[0], &self.trial_load)
+        cdef double value = self.evaluate(&self.there, &self.trial_load)
+        gk_add_scaled(self.k + 1, kick, &self.force[0], p)
+        return value
+
+    cdef void tune(self, double log_ratio) noexcept nogil:
+        """Exact draws of eta are slow, so they are rare while the cheap moves do well."""
+        self.steps.tune(0, log_ratio)
+        self.steps.size[0] = min(self.steps.size[0], 2 * QUARTER_TURN)
+        cdef double ease = min(1, self.steps.size[0] / QUARTER_TURN)
+        ease *= min(1, 0.12 / (self.pace[REFUSED] + 1e-9))
+        self.pace[PERIOD] = max(1, ceil(LONGEST_PERIOD * ease ** 3))
+        self.due[0] = min(self.due[0], self.pace[PERIOD])
+        if self.frame.observe(&self.position[0], self.warmup_left):
+            self.steps.updates[0] = 10
+            self.due[0] = self.sited = 0
