@@ -110,7 +110,7 @@ def _collapsed(problem: Problem, request: Request, flatten: Flatten) -> Plan:
     found, dim = survey(density, problem, kinds), density.dim
 
     def start(rng: Generator) -> Floats:
-        return found.modes[0] + np.minimum(1.5 * found.sd, 1) * fill.normal(rng, dim)
+        return np.asarray(found.modes[0] + np.minimum(1.5 * found.sd, 1) * fill.normal(rng, dim))
 
     def locate(params: Draws) -> Floats:
         variances = flatten(params)[dim - 1 : 2 * dim - 1]
