@@ -13,7 +13,12 @@ class Chain:
     used: int
     failed: bool
     def __init__(
-        self, sampler: Sampler, bit_generator: BitGenerator, warmup: int, thin: int
+        self,
+        sampler: Sampler,
+        bit_generator: BitGenerator,
+        warmup: int,
+        thin: int,
+        release: bool = ...,
     ) -> None: ...
     def hold(self, rows: Floats) -> None: ...
     def aim(self, outputs: list[Floats]) -> None: ...

@@ -17,15 +17,22 @@ cdef class Chain:
     cdef readonly object bit_generator, rows
     cdef readonly Py_ssize_t warmup, kept, wanted, used
     cdef readonly bint failed
+    cdef bint release
     cdef bitgen_t *rng
     cdef double *block
     cdef Py_ssize_t thin, skip
     cdef list outputs
     cdef uintptr_t[:, ::1] targets  # for each output, its address and its numbers per draw
 
-    def __init__(self, Sampler sampler, bit_generator, Py_ssize_t warmup, Py_ssize_t thin):
-        """The chain must be the only user of `bit_generator`, since it takes no lock."""
-        self.sampler, self.bit_generator = sampler, bit_generator
+    def __init__(
+        self, Sampler sampler, bit_generator, Py_ssize_t warmup, Py_ssize_t thin, bint release=True
+    ):
+        """The chain must be the only user of `bit_generator`, since it takes no lock.
+
+        It runs without the GIL if `release`. A sampler that calls Python would have to wait to
+        get the GIL back at every call.
+        """
+        self.sampler, self.bit_generator, self.release = sampler, bit_generator, release
         self.rng = bitgen_of(bit_generator)
         self.warmup, self.thin, self.skip = warmup, thin, thin - 1
         self.rows, self.used = scratch((sampler.width, sampler.block)), sampler.block
@@ -61,7 +68,10 @@ cdef class Chain:
 
         A draw that is not finite sets `failed` and ends the run.
         """
-        with nogil:
+        if self.release:
+            with nogil:
+                self.loop(budget)
+        else:
             self.loop(budget)
         return self.kept == self.wanted or self.failed
 

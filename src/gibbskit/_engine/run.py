@@ -101,8 +101,9 @@ class Run:
                 self._add(self._placed(values, rng), rng, self.plan.warmup)
 
     def _add(self, sampler: Sampler, rng: Generator, warmup: int) -> Chain:
-        self.chains.append(Chain(sampler, rng.bit_generator, warmup, self.settings.thin))
-        return self.chains[-1]
+        chain = Chain(sampler, rng.bit_generator, warmup, self.settings.thin, self.plan.parallel)
+        self.chains.append(chain)
+        return chain
 
     def _placed(self, init: Draws, rng: Generator) -> Sampler:
         if init and len(init) < len(self.parameters):
@@ -114,7 +115,7 @@ class Run:
 
     def _one_draw(self, rng: Generator) -> Draws:
         """The values one sweep away from a dispersed start."""
-        chain = Chain(self._placed({}, rng), rng.bit_generator, 0, 1)
+        chain = Chain(self._placed({}, rng), rng.bit_generator, 0, 1, self.plan.parallel)
         values = {p.name: np.empty((1, *p.shape)) for p in self.parameters}
         chain.aim(list(values.values()))
         run_chains([chain], 1, lambda: None)

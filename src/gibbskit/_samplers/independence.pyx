@@ -97,12 +97,6 @@ cdef class Elliptical(Proposal):
 cdef class Independence(Sampler):
     """Each draw follows `stride` Metropolis steps; the stride is a power of two up to GK_BATCH."""
 
-    cdef Density density
-    cdef Proposal proposal
-    cdef Py_ssize_t stride, filled
-    cdef double weight  # log (posterior / proposal) at the position
-    cdef double[:, ::1] offered, visited
-
     def __init__(self, Density density, Proposal proposal, Py_ssize_t stride=1):
         if stride < 1 or GK_BATCH % stride:
             raise ValueError(f"the stride must divide {GK_BATCH}")
@@ -112,11 +106,14 @@ cdef class Independence(Sampler):
         self.visited = scratch((2 * density.dim, GK_BATCH))  # the second half is work space
 
     cdef int refresh(self) except -1:
+        self.filled = 0
+        return self.weigh()
+
+    cdef int weigh(self) except -1 nogil:
         cdef double *x = &self.position[0]
         self.weight = self.density.value(x) - self.proposal.log_density(x, &self.offered[0, 0])
         if not self.weight < INFINITY:  # the chain could never leave, so take the first offer
             self.weight = -INFINITY
-        self.filled = 0
         return 0
 
     cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:

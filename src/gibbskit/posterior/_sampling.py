@@ -23,6 +23,8 @@ MOST_DRAWS_FOR_ESS = 1_000_000  # per chain
 
 
 class Sampleable(Subject):
+    _wrappers = 0  # calls between the user's line and `sample`, for warnings to point past
+
     @property
     @abstractmethod
     def methods(self) -> tuple[str, ...]:
@@ -84,7 +86,9 @@ class Sampleable(Subject):
             if check and not (min_ess and _least_ess(posterior) < min_ess):
                 from gibbskit.posterior._convergence import warn_if_poor
 
-                warn_if_poor(posterior._mixing, posterior.labels, chains, stacklevel=2)
+                warn_if_poor(
+                    posterior._mixing, posterior.labels, chains, stacklevel=2 + self._wrappers
+                )
         return posterior
 
     def _settings(
@@ -144,6 +148,6 @@ def _draws_for_ess(posterior: Posterior, wanted: float) -> int:
             f"stopped at {limit} with ESS {least:,.0f} for {worst}, short of "
             f"min_ess={wanted:,.0f}; use thin=, or method='auto' if you named another",
             ConvergenceWarning,
-            stacklevel=3,
+            stacklevel=3 + posterior.model._wrappers,
         )
     return more

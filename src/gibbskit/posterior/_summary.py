@@ -29,6 +29,8 @@ class Summary(Mapping[str, Floats]):
     lower, upper, mcse, ess_bulk, ess_tail and rhat.
     """
 
+    _most_rows = MOST_ROWS
+
     def __init__(
         self, table: Floats, labels: Sequence[str], constant: Array, notes: Sequence[str]
     ) -> None:
@@ -88,8 +90,8 @@ class Summary(Mapping[str, Floats]):
 
     def _rows(self) -> list[list[str]]:
         """The label and cells of each row that is shown."""
-        count, end = len(self._labels), MOST_ROWS // 2
-        if count <= MOST_ROWS:
+        count, end = len(self._labels), self._most_rows // 2
+        if count <= self._most_rows:
             return [self._row(index) for index in range(count)]
         gap = ["..."] * (1 + len(COLUMNS))
         return [*map(self._row, range(end)), gap, *map(self._row, range(count - end, count))]
@@ -114,7 +116,7 @@ class Summary(Mapping[str, Floats]):
         ]
 
     def _footer(self) -> list[str]:
-        hidden = len(self._labels) - MOST_ROWS
+        hidden = len(self._labels) - self._most_rows
         elided = f"{hidden:,} of {len(self._labels):,} rows not shown; to_pandas() has them all"
         return [elided, *self._notes] if hidden > 0 else list(self._notes)
 
