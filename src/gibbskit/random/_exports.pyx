@@ -1,0 +1,30 @@
+"""The functions that __init__.pxd declares. Cython looks them up in `__pyx_capi__`."""
+
+from gibbskit._native cimport variates as c
+from gibbskit._native.variates cimport bitgen_t
+
+
+cdef api double draw_uniform(bitgen_t *rng) noexcept nogil:
+    return c.gk_uniform(rng)
+
+
+cdef api double draw_normal(bitgen_t *rng) noexcept nogil:
+    return c.gk_normal(rng)
+
+
+cdef api double draw_exponential(bitgen_t *rng) noexcept nogil:
+    return c.gk_exponential(rng)
+
+
+cdef api double draw_gamma(bitgen_t *rng, double shape) noexcept nogil:
+    return c.gk_gamma(rng, shape)
+
+
+cdef api double draw_log_gamma(bitgen_t *rng, double shape) noexcept nogil:
+    return c.gk_log_gamma(rng, shape)
+
+
+cdef api double draw_truncated_normal(
+    bitgen_t *rng, double mean, double sd, double low, double high
+) noexcept nogil:
+    return c.gk_truncated_normal(rng, mean, sd, low, high)
