@@ -1,4 +1,4 @@
-"""What calls the user's code: Python, vectorised and compiled densities, and SciPy proposals."""
+"""Densities that call the user's code: a Python function, a vectorised one, or a C function."""
 
 import numpy as np
 
@@ -6,13 +6,11 @@ from gibbskit.errors import InputError, SamplingError
 
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log
-from libc.stdint cimport uint64_t, uintptr_t
-from libc.string cimport memcpy
+from libc.stdint cimport uintptr_t
 
 from gibbskit._native.kernels cimport GK_BATCH
-from gibbskit._native.variates cimport bitgen_t, gk_word
-from gibbskit._samplers.base cimport Density, Sampler, scratch
-from gibbskit._samplers.independence cimport Proposal
+from gibbskit._native.variates cimport bitgen_t
+from gibbskit._samplers.base cimport Density, scratch
 
 ctypedef int (*Function)(int, double *, double *, void *) noexcept nogil
 
@@ -256,65 +254,3 @@ cdef class CompiledDensity(Callback):
                     "return 0, and write -inf to *out where the density is zero"
                 )
         return out
-
-
-cdef class Lender:
-    """A NumPy Generator for Python code, seeded from a chain's stream each time it is lent.
-
-    The chain's stream therefore stays the whole of the chain's random state.
-    """
-
-    cdef object generator, bits, state
-    cdef uint64_t[::1] words
-
-    def __init__(self):
-        self.bits = np.random.SFC64(0)
-        self.generator, self.state = np.random.Generator(self.bits), self.bits.state
-        self.words = self.state["state"]["state"]
-
-    cdef object lend(self, bitgen_t *rng):
-        cdef Py_ssize_t i
-        for i in range(4):
-            self.words[i] = gk_word(rng)
-        self.bits.state = self.state
-        return self.generator
-
-
-cdef class PythonProposal(Proposal):
-    """Offers from `source.draw(count, rng)`, which gives points (count, dim) and their log density.
-
-    A call into SciPy is slow, so many batches are drawn at once. They belong to one chain, whose
-    sampler must be passed to `serve`.
-    """
-
-    cdef object source, stock_array
-    cdef Lender lender
-    cdef Py_ssize_t dim, size
-    cdef double[:, ::1] stock  # a row for each coordinate, then the log density
-    cdef double[::1] left
-
-    def __init__(self, source, Py_ssize_t dim):
-        self.source, self.dim, self.lender = source, dim, Lender()
-        self.size = GK_BATCH * max(1, 128 // dim)
-
-    def serve(self, Sampler owner):
-        self.stock = self.stock_array = owner.carry("offers", np.zeros((self.dim + 1, self.size)))
-        self.left = owner.carry("offers_left", np.zeros(1))
-        return owner
-
-    cdef int draw(self, bitgen_t *rng, double *points, double *log_q, double *work) except -1 nogil:
-        if not <double> GK_BATCH <= self.left[0] <= self.size:
-            with gil:
-                offers, values = self.source.draw(self.size, self.lender.lend(rng))
-                self.stock_array[:self.dim], self.stock_array[self.dim] = offers.T, values
-            self.left[0] = self.size
-        self.left[0] -= <double> GK_BATCH
-        cdef Py_ssize_t j, first = <Py_ssize_t> self.left[0]
-        for j in range(self.dim):
-            memcpy(points + j * GK_BATCH, &self.stock[j, first], GK_BATCH * sizeof(double))
-        memcpy(log_q, &self.stock[self.dim, first], GK_BATCH * sizeof(double))
-        return 0
-
-    cdef double log_density(self, const double *point, double *work) except? -1 nogil:
-        with gil:
-            return self.source.log_density(np.array([[point[j] for j in range(self.dim)]]))[0]

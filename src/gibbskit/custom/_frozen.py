@@ -69,5 +69,5 @@ class Frozen:
                 if value > floor and point[j] != end[j]:
                     raise InputError(
                         f"the proposal never reaches {show(point)}, where log_density is finite; "
-                        "widen the proposal, or make the density zero there"
+                        "widen the proposal, or end the target there with bounds="
                     )

@@ -9,11 +9,12 @@ from numpy.random import Generator
 
 from gibbskit._engine.memory import require_memory
 from gibbskit._samplers.base import Sampler
-from gibbskit._samplers.callback import Callback, PythonProposal, VectorisedDensity, show
+from gibbskit._samplers.callback import Callback, VectorisedDensity, show
 from gibbskit._samplers.independence import Elliptical, Independence
 from gibbskit._samplers.laplace import Fit, laplace
 from gibbskit._samplers.pilot import pilot
 from gibbskit._samplers.plan import Plan, Request
+from gibbskit._samplers.scripted import PythonProposal
 from gibbskit._samplers.slice import Escorted, FramedSlice, Slice, log_proposal
 from gibbskit._samplers.smooth import Smooth
 from gibbskit._typing import Draws, Floats
@@ -92,13 +93,13 @@ class Surveyed:
         return self._smooth.componentwise(request)._replace(start=self._start)
 
     def laplace(self, request: Request) -> Plan:
-        """The target's tails are unknown, so a quarter of the proposals have heavy ones."""
+        """The target's tails are unknown, so half of the proposals have heavy ones."""
         dim = len(self._found.core.widths)
         require_memory(64 * dim**3, f"the Hessian in {dim} coordinates", "use another method")
         core = self._found.core
         guess = Fit(core.draws[core.values.argmax()], core.frame.root)
         fit = self._found.mode or laplace(lenient(self._make()), guess)
-        proposal = Elliptical(fit.mean, fit.root, 0.25)
+        proposal = Elliptical(fit.mean, fit.root, 0.5)
         label = "independence Metropolis from the Laplace fit"
         return self._plan(label, lambda: Independence(self._make(), proposal), 500)
 

@@ -47,15 +47,17 @@ def lenient(density: Callback) -> Callback:
     return density
 
 
+def short_run(sampler: Sampler, start: Floats, rng: Generator, warmup: int, count: int) -> Floats:
+    """Draws (count, width) on this thread, from a stream that nothing else is using."""
+    sampler.restore({"position": start})
+    chain = Chain(sampler, rng.bit_generator, warmup, 1)
+    chain.aim([draws := np.empty((count, sampler.width))])
+    run_chains([chain], 1, lambda: None)
+    return draws
+
+
 def survey(make: Callable[[], Callback], box: Box, rng: Generator) -> Survey:
     density, probe, point, dim = make(), lenient(make()), box.free(box.anchor), len(box.anchor)
-
-    def run(sampler: Sampler, start: Floats, warmup: int, count: int) -> Floats:
-        sampler.restore({"position": start})
-        chain = Chain(sampler, rng.bit_generator, warmup, 1)
-        chain.aim([draws := np.empty((count, dim))])
-        run_chains([chain], 1, lambda: None)
-        return draws
 
     def tour(sampler: FramedSlice, draws: Floats) -> Tour:
         learnt, values = sampler.state, probe.at_each(np.ascontiguousarray(draws.T))
@@ -63,13 +65,13 @@ def survey(make: Callable[[], Callback], box: Box, rng: Generator) -> Survey:
         return Tour(draws, values, learnt["step_size"][:dim], frame)
 
     approach = Slice(density, 2 * scales(probe, point), False)
-    run(approach, point, APPROACH, 1)
+    short_run(approach, point, rng, APPROACH, 1)
     point = approach.state["position"]
     sd = scales(probe, point)
     guess = Fit(point, np.diag(sd))
     mode = concave_mode(probe, guess) if dim <= MOST_NEWTON_COORDINATES else None
     sampler = FramedSlice(density, 4 * sd, *(mode or guess))
-    core = tour(sampler, box.free(run(sampler, point, WARMUP, KEPT)))
+    core = tour(sampler, box.free(short_run(sampler, point, rng, WARMUP, KEPT)))
 
     # Under a normal, this heat lowers the log density by three of its own sds.
     fall = 3 * math.sqrt(dim / 2)
@@ -77,8 +79,8 @@ def survey(make: Callable[[], Callback], box: Box, rng: Generator) -> Survey:
     tempered = Tempered(probe, 1 / heat, float(np.median(core.values)) - 2 * fall - 6)
     mean, root = core.frame
     sampler = FramedSlice(tempered, heat**0.5 * core.widths, mean, heat**0.5 * root)
-    outskirts = tour(sampler, run(sampler, core.draws[core.values.argmax()], WARMUP, KEPT))
-    return Survey(core, outskirts, mode)
+    draws = short_run(sampler, core.draws[core.values.argmax()], rng, WARMUP, KEPT)
+    return Survey(core, tour(sampler, draws), mode)
 
 
 def scales(density: Density, point: Floats) -> Floats:
