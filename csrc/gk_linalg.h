@@ -18,6 +18,16 @@ static inline double gk_dot(ptrdiff_t n, const double *x, const double *y) {
     return total;
 }
 
+/* x - x is zero unless x is infinite or NaN. */
+static inline int gk_all_finite(ptrdiff_t n, const double *x) {
+    double sum[4] = {0, 0, 0, 0};
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4)
+        for (int j = 0; j < 4; j++) sum[j] += x[i + j] - x[i + j];
+    for (; i < n; i++) sum[0] += x[i] - x[i];
+    return sum[0] + sum[1] + sum[2] + sum[3] == 0;
+}
+
 /* y += a x */
 static inline void gk_add_scaled(ptrdiff_t n, double a, const double *x, double *y) {
     for (ptrdiff_t i = 0; i < n; i++) y[i] += a * x[i];

@@ -23,11 +23,32 @@ double gk_normal_edge(bitgen_t *rng, size_t layer, double x);
 double gk_exponential_edge(bitgen_t *rng, size_t layer, double x);
 double gk_gamma_edge(bitgen_t *rng, double shape);
 
-static inline uint64_t gk_word(bitgen_t *rng) { return rng->next_uint64(rng->state); }
+/* One step of Doty-Humphrey's SFC64, as NumPy's SFC64 takes it. */
+static inline uint64_t gk_sfc64(uint64_t s[4]) {
+    uint64_t word = s[0] + s[1] + s[3]++;
+    s[0] = s[1] ^ s[1] >> 11;
+    s[1] = s[2] + (s[2] << 3);
+    s[2] = (s[2] << 24 | s[2] >> 40) + word;
+    return word;
+}
+
+/* A call per word would be most of a variate's cost, so a chain's own SFC64 is stepped inline. It
+ * is marked by a null next_uint64, and its `state` then points at the four words. */
+static inline uint64_t gk_word(bitgen_t *rng) {
+    return rng->next_uint64 ? rng->next_uint64(rng->state) : gk_sfc64((uint64_t *)rng->state);
+}
+
+/* Mark a copy of an SFC64's bitgen_t, provided that its state is laid out as these words. */
+void gk_step_inline(bitgen_t *rng, const uint64_t words[4]);
 
 /* An odd multiple of 2^-53, so strictly between 0 and 1. */
 static inline double gk_word_to_unit(uint64_t word) {
     return (double)(int64_t)(word >> 11 | 1) * 0x1p-53;
+}
+
+/* The same, between -1 and 1. */
+static inline double gk_word_to_signed(uint64_t word) {
+    return (double)((int64_t)(word >> 10 | 1) - ((int64_t)1 << 53)) * 0x1p-53;
 }
 
 static inline double gk_uniform(bitgen_t *rng) { return gk_word_to_unit(gk_word(rng)); }
@@ -36,8 +57,7 @@ static inline double gk_uniform(bitgen_t *rng) { return gk_word_to_unit(gk_word(
 static inline double gk_normal(bitgen_t *rng) {
     uint64_t word = gk_word(rng);
     size_t layer = word % GK_LAYERS;
-    int64_t odd = (int64_t)(word >> 10 | 1) - ((int64_t)1 << 53);
-    double x = (double)odd * 0x1p-53 * gk_normal_width[layer];
+    double x = gk_word_to_signed(word) * gk_normal_width[layer];
     return fabs(x) < gk_normal_width[layer + 1] ? x : gk_normal_edge(rng, layer, x);
 }
 

@@ -1,8 +1,13 @@
 #include "gk_variates.h"
 
 #include <float.h>
+#include <string.h>
 
 #include "gk_layers.h"
+
+void gk_step_inline(bitgen_t *rng, const uint64_t words[4]) {
+    if (memcmp(rng->state, words, 4 * sizeof *words) == 0) rng->next_uint64 = NULL;
+}
 
 static double height_in_layer(bitgen_t *rng, const double *height, size_t layer) {
     return height[layer] + gk_uniform(rng) * (height[layer + 1] - height[layer]);
@@ -96,12 +101,35 @@ void gk_fill_uniform(bitgen_t *rng, ptrdiff_t count, double *out) {
     for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_uniform(rng);
 }
 
+/* The ziggurat on an inline generator, whose state stays in registers between the rare paths. */
+static inline void fill_inline(bitgen_t *rng, int normal, ptrdiff_t count, double *out) {
+    const double *width = normal ? gk_normal_width : gk_exponential_width;
+    uint64_t *state = rng->state;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        uint64_t s[4] = {state[0], state[1], state[2], state[3]};
+        size_t layer;
+        do {
+            uint64_t word = gk_sfc64(s);
+            layer = word % GK_LAYERS;
+            out[i] = (normal ? gk_word_to_signed(word) : gk_word_to_unit(word)) * width[layer];
+        } while (fabs(out[i]) < width[layer + 1] && ++i < count);
+        state[0] = s[0], state[1] = s[1], state[2] = s[2], state[3] = s[3];
+        if (i < count) out[i] = (normal ? gk_normal_edge : gk_exponential_edge)(rng, layer, out[i]);
+    }
+}
+
 void gk_fill_normal(bitgen_t *rng, ptrdiff_t count, double *out) {
-    for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_normal(rng);
+    if (!rng->next_uint64)
+        fill_inline(rng, 1, count, out);
+    else
+        for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_normal(rng);
 }
 
 void gk_fill_exponential(bitgen_t *rng, ptrdiff_t count, double *out) {
-    for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_exponential(rng);
+    if (!rng->next_uint64)
+        fill_inline(rng, 0, count, out);
+    else
+        for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_exponential(rng);
 }
 
 void gk_fill_gamma(bitgen_t *rng, double shape, ptrdiff_t count, double *out) {

@@ -221,3 +221,10 @@ def test_the_posterior_is_a_mapping_with_derived_scales():
     np.testing.assert_array_equal(posterior.flat("beta")[10], posterior["beta"][1, 0])
     with pytest.raises(KeyError, match="beta, sigma2"):
         posterior["mu"]
+
+
+@pytest.mark.parametrize("method", MODEL.methods)
+def test_stepping_the_generator_inline_gives_numpys_own_stream(method):
+    through_numpy = MODEL.with_response(MODEL._y)
+    through_numpy._plan = lambda request: MODEL._plan(request)._replace(parallel=False)
+    assert quick(MODEL, 2000, method=method) == quick(through_numpy, 2000, method=method)

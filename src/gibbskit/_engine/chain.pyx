@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from libc.math cimport isfinite
-from libc.stdint cimport uintptr_t
+from libc.stdint cimport uint64_t, uintptr_t
 
-from gibbskit._native.variates cimport bitgen_of, bitgen_t
+from gibbskit._native.linalg cimport gk_all_finite
+from gibbskit._native.variates cimport bitgen_of, bitgen_t, gk_step_inline
 from gibbskit._samplers.base cimport Sampler, scratch
 
 
@@ -18,7 +18,7 @@ cdef class Chain:
     cdef readonly Py_ssize_t warmup, kept, wanted, used
     cdef readonly bint failed
     cdef bint release
-    cdef bitgen_t *rng
+    cdef bitgen_t rng
     cdef double *block
     cdef Py_ssize_t thin, skip
     cdef list outputs
@@ -33,7 +33,11 @@ cdef class Chain:
         get the GIL back at every call.
         """
         self.sampler, self.bit_generator, self.release = sampler, bit_generator, release
-        self.rng = bitgen_of(bit_generator)
+        self.rng = bitgen_of(bit_generator)[0]
+        cdef const uint64_t[::1] words
+        if release and type(bit_generator) is np.random.SFC64:
+            words = bit_generator.state["state"]["state"]
+            gk_step_inline(&self.rng, &words[0])
         self.warmup, self.thin, self.skip = warmup, thin, thin - 1
         self.rows, self.used = scratch((sampler.width, sampler.block)), sampler.block
         cdef double[:, ::1] view = self.rows
@@ -86,7 +90,7 @@ cdef class Chain:
                 self.sampler.warmup_left = self.warmup
                 if self.warmup:
                     self.sampler.accepted = self.sampler.proposed = 0
-                if self.sampler.advance(self.rng, self.block):
+                if self.sampler.advance(&self.rng, self.block):
                     self.used = 0
             elif self.warmup:
                 count = min(self.warmup, left)
@@ -113,6 +117,6 @@ cdef class Chain:
             for element in range(size):
                 for i in range(count):
                     target[i * size + element] = source[i]
-                    finite &= isfinite(source[i]) != 0
                 source += block
+            finite &= gk_all_finite(size * count, target)
         return finite

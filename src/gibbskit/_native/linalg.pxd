@@ -7,3 +7,4 @@ cdef extern from "gk_linalg.h" nogil:
     void gk_multiply_lower(Py_ssize_t n, const double *lower, double *x) noexcept
     void gk_multiply_transposed(Py_ssize_t n, const double *lower, double *x) noexcept
     void gk_square_lower(Py_ssize_t n, const double *lower, double *out) noexcept
+    bint gk_all_finite(Py_ssize_t n, const double *x) noexcept

@@ -6,6 +6,7 @@ cdef extern from "numpy/random/bitgen.h" nogil:
         pass
 
 cdef extern from "gk_variates.h" nogil:
+    void gk_step_inline(bitgen_t *rng, const uint64_t *words) noexcept
     uint64_t gk_word(bitgen_t *rng) noexcept
     double gk_uniform(bitgen_t *rng) noexcept
     double gk_normal(bitgen_t *rng) noexcept
