@@ -127,3 +127,9 @@ def test_parameters_broadcast_and_draws_do_not_depend_on_how_calls_are_divided()
     parts = [fill.gamma(generator, (rows, 2), [1, 1e6]) for rows in (1, 0, 5)]
     np.testing.assert_array_equal(whole, np.concatenate(parts))
     assert whole[:, 0].max() < 20 < whole[:, 1].min()
+
+
+@pytest.mark.parametrize("shape", [0.3, 1, 7])
+def test_gammas_of_one_shape_are_the_same_draws_as_single_ones(shape):
+    one_by_one = fill.gamma(rng(), 150, np.full(150, shape))
+    np.testing.assert_array_equal(fill.gamma(rng(), 150, shape), one_by_one)

@@ -79,7 +79,16 @@ def exponential(rng, size):
 
 
 def gamma(rng, size, shape):
-    return broadcast(one_gamma, rng, size, (shape,))
+    if np.ndim(shape):
+        return broadcast(one_gamma, rng, size, (shape,))
+    result = np.empty(size)
+    cdef double[::1] out = result.reshape(-1)
+    cdef double common = shape
+    cdef bitgen_t *bits = bitgen_of(rng.bit_generator)
+    if out.shape[0]:
+        with rng.bit_generator.lock, nogil:
+            c.gk_fill_gamma(bits, common, out.shape[0], &out[0])
+    return result
 
 
 def log_gamma(rng, size, shape):
