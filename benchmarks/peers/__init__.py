@@ -1,0 +1,1 @@
+"""The same posteriors in other samplers. Each module has `runner(case)`."""
