@@ -10,6 +10,7 @@ checks and drops the padding around buffers, for runs under a sanitizer.
 import os
 import platform
 import runpy
+import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -122,6 +123,7 @@ def extensions() -> list[Extension]:
         [extension(SHARED, "cython_support.c"), *modules],
         build_dir=str(generated),
         include_path=["src"],
+        nthreads=JOBS if sys.platform == "linux" and sys.version_info < (3, 14) else 0,  # forks
         shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
