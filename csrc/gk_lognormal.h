@@ -56,6 +56,11 @@ GK_DISPATCH(gk_lognormal_place, (model, coefficients, at), const gk_lognormal *m
 GK_DISPATCH(gk_lognormal_weigh, (model, at, z, load), const gk_lognormal *model,
             const gk_placing *at, const double *z, const gk_load *load)
 
+/* The true law of z leans left, and so do the offers made to it. Turn standard normals g, in place,
+ * into z = (1 - exp(-skew g)) / skew + skew / 2, and write log(normal density / their density). */
+GK_DISPATCH(gk_lognormal_lean, (count, skew, z, tilt), ptrdiff_t count, const double *skew,
+            double *z, double *tilt)
+
 /* out (k + 2) = the gradient at fixed z, in the coefficients and then in log variance, and last the
  * log density, all without the prior. `work` has room for (k, GK_BATCH) numbers. */
 GK_DISPATCH(gk_lognormal_total, (model, at, z, load, work, out), const gk_lognormal *model,

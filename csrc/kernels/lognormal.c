@@ -44,6 +44,15 @@ GK_KERNEL(gk_lognormal_weigh)(const gk_lognormal *model, const gk_placing *at, c
     }
 }
 
+GK_KERNEL(gk_lognormal_lean)(ptrdiff_t count, const double *skew, double *z, double *tilt) {
+    for (ptrdiff_t i = 0; i < count; i += V_WIDTH) {
+        vec g = v_load(z + i), s = v_load(skew + i), log_slope = v_neg(v_mul(s, g));
+        vec leant = v_fma(v_set(0.5), s, v_div(v_sub(v_set(1), v_exp(log_slope)), s));
+        v_store(z + i, leant);
+        v_store(tilt + i, v_fma(v_mul(v_set(0.5), v_sub(g, leant)), v_add(g, leant), log_slope));
+    }
+}
+
 /* With e = d / sd, share = shrink^2 and r = y - rate, a row's derivatives are
  *   in its mean       share (r + weight sd e)
  *   in log variance   share (centre + e) (sd r - e) / 2 + (e^2 + share - 1) / 2 */

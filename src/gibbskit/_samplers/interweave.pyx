@@ -4,15 +4,15 @@ The latents are held as z, scaled so that they are nearly standard normal whatev
 are (csrc/gk_lognormal.h). This partial non-centring (Papaspiliopoulos, Roberts and Sköld, 2003) is
 non-centred for a row that says little about its eta, and centred for one that pins it down.
 
-A sweep offers each z a standard normal, and then moves the parameters by Hamiltonian Monte Carlo
+A sweep offers each z a slightly skewed normal, and then moves the parameters by Hamiltonian Monte Carlo
 at fixed z. Both have a Metropolis test. Every few sweeps, a centred Gibbs sweep with exact draws of
 eta takes the place of the offers (Yu and Meng, 2011), and copes wherever the scaling is poor.
 """
 
 import numpy as np
 
-from libc.math cimport INFINITY, ceil, cos, exp, fabs, sin, tan
-from libc.string cimport memcpy
+from libc.math cimport INFINITY, ceil, cos, exp, fabs, log1p, sin, sqrt
+from libc.string cimport memcpy, memset
 
 from gibbskit._native.kernels cimport GK_BATCH, gk_level
 from gibbskit._native.linalg cimport gk_add_scaled, gk_dot, gk_multiply_transposed
@@ -46,6 +46,9 @@ cdef extern from "gk_lognormal.h" nogil:
         gk_level level, const gk_lognormal *model, const gk_placing *at, const double *z,
         const gk_load *load
     ) noexcept
+    void gk_lognormal_lean(
+        gk_level level, Py_ssize_t count, const double *skew, double *z, double *tilt
+    ) noexcept
     void gk_lognormal_total(
         gk_level level, const gk_lognormal *model, const gk_placing *at, const double *z,
         const gk_load *load, double *work, double *out
@@ -53,7 +56,10 @@ cdef extern from "gk_lognormal.h" nogil:
 
 cdef double QUARTER_TURN = 1.5707963267948966  # after which a normal has forgotten its start
 cdef double MOST_LEAPS = 16
-cdef double LONGEST_PERIOD = 128
+# The normal whose motion is solved exactly is this much wider than the frame, since a single leap
+# returns from the tails only if they are no heavier than its own.
+cdef double WIDER = 1.05
+cdef double LONGEST_PERIOD = 512
 cdef enum:
     PERIOD = 0  # the two entries of `pace`: sweeps from one exact draw of eta to the next,
     REFUSED = 1  # and a running mean of the share of offers that were refused
@@ -70,18 +76,21 @@ cdef class Interweave(LogNormalSampler):
     cdef Py_ssize_t sited, leaps_left
     cdef double energy, angle
     cdef const double[::1] size, log_size
-    cdef double[::1] z, pace, offer, weight, pull, shifted, work, trial, u, momentum, force
+    cdef double[::1] z, tilt, offer, offer_tilt, weight, pull, skew, shifted
+    cdef double[::1] pace, work, trial, u, momentum, force
     cdef double[:, ::1] rows
 
     def __init__(self, problem, fit):
         LogNormalSampler.__init__(self, problem)
-        self.frame, self.steps = Frame(self, fit.mean, fit.root), Steps(self, QUARTER_TURN, 0.65)
-        self.z, self.pace = self.carry("z", self.d), self.carry("pace", [4, 0.2])
+        self.frame, self.steps = Frame(self, fit.mean, fit.root), Steps(self, QUARTER_TURN, 0.6)
+        self.z, self.tilt = self.carry("z", self.d), self.carry("tilt", self.d)
+        self.pace = self.carry("pace", [4, 0.1])
         self.size, self.log_size = problem.size, np.log(np.maximum(problem.size, 1))
         self.shifted = problem.base - np.asarray(self.log_size)
-        self.offer, self.weight, self.pull = scratch((3, self.d.shape[0]))
+        padded = self.d.shape[0]
+        self.offer, self.offer_tilt, self.weight, self.pull, self.skew = scratch((5, padded))
         self.trial, self.u, self.momentum, self.force = scratch((4, self.k + 2))
-        self.work, self.rows = scratch(self.k * GK_BATCH), scratch((10, self.d.shape[0]))
+        self.work, self.rows = scratch(self.k * GK_BATCH), scratch((10, padded))
         self.model = gk_lognormal(
             self.design.shape[0], self.k, &self.design[0, 0, 0], &self.shifted[0], &self.y[0],
             &self.size[0], &self.weight[0], &self.pull[0],
@@ -127,7 +136,7 @@ cdef class Interweave(LogNormalSampler):
 
     cdef void fit_sites(self) noexcept nogil:
         """Fit the next piece of the sites, and after the last, rebuild what depends on them."""
-        cdef double variance = exp(self.frame.mean[self.k])
+        cdef double spread, variance = exp(self.frame.mean[self.k])
         cdef Py_ssize_t i, stop = min(self.sited + PIECE, self.n)
         cdef gk_peak peak
         if not self.sited:
@@ -138,6 +147,8 @@ cdef class Interweave(LogNormalSampler):
             self.pull[i] = peak.deviation / variance + self.weight[i] * (
                 self.a[i] - self.log_size[i] + peak.deviation
             )
+            spread = 1 / (self.weight[i] + 1 / variance)  # a third of the skewness, within bounds
+            self.skew[i] = min(max(self.weight[i] * spread * sqrt(spread) / 3, 1e-3), 0.25)
         self.sited = stop
         if stop == self.n:
             self.place(&self.position[0], &self.here)
@@ -148,36 +159,48 @@ cdef class Interweave(LogNormalSampler):
         gk_lognormal_place(self.simd, &self.model, position, at)
 
     cdef void standardise(self) noexcept nogil:
-        """Set z from d."""
+        """Set z from d. Offers never reach past a bound, where z waits for the next exact draw."""
+        cdef double z, skew, log_slope
         cdef Py_ssize_t i
         self.place(&self.position[0], &self.here)
         for i in range(self.n):
-            self.z[i] = (self.d[i] / self.here.sd - self.here.centre[i]) / self.here.shrink[i]
+            z = self.z[i] = (self.d[i] / self.here.sd - self.here.centre[i]) / self.here.shrink[i]
+            skew = self.skew[i]
+            log_slope = log1p(skew * (skew / 2 - z))
+            self.tilt[i] = 1e300
+            if log_slope > -INFINITY:
+                self.tilt[i] = ((log_slope / skew) ** 2 - z * z) / 2 + log_slope
         gk_lognormal_weigh(self.simd, &self.model, &self.here, &self.z[0], &self.load)
 
     cdef void offer_latents(self, bitgen_t *rng) noexcept nogil:
         """Independence Metropolis for each z. An offer passes if an exponential exceeds its loss,
         and what is left of an exponential is exponential, so one serves until an offer fails."""
         cdef double *offer = &self.offer[0]
+        cdef double *offer_tilt = &self.offer_tilt[0]
+        cdef double *tilt = &self.tilt[0]
         cdef gk_load old = self.load, new = self.trial_load
-        cdef Py_ssize_t i, refused = 0
-        gk_fill_normal(rng, self.n, offer)
+        cdef Py_ssize_t i, refused = 0, n = self.n, padded = self.offer.shape[0]
+        gk_fill_normal(rng, n, offer)
+        gk_lognormal_lean(self.simd, padded, &self.skew[0], offer, offer_tilt)
+        memset(offer + n, 0, (padded - n) * sizeof(double))
         gk_lognormal_weigh(self.simd, &self.model, &self.here, offer, &new)
         cdef double loss, slack = gk_exponential(rng)
-        for i in range(self.n):
-            loss = old.excess[i] - new.excess[i]
+        for i in range(n):
+            loss = (old.excess[i] + tilt[i]) - (new.excess[i] + offer_tilt[i])
             slack -= (loss + fabs(loss)) / 2
             if not slack > 0:
-                offer[i], new.rate[i], new.excess[i] = self.z[i], old.rate[i], old.excess[i]
+                offer[i], offer_tilt[i] = self.z[i], tilt[i]
+                new.rate[i], new.excess[i] = old.rate[i], old.excess[i]
                 slack, refused = gk_exponential(rng), refused + 1
-        memcpy(&self.z[0], offer, self.n * sizeof(double))
+        memcpy(&self.z[0], offer, n * sizeof(double))
+        memcpy(tilt, offer_tilt, n * sizeof(double))
         self.load, self.trial_load = new, old
         if self.warmup_left:
             self.pace[REFUSED] += 0.02 * (<double> refused / self.n - self.pace[REFUSED])
 
     cdef double evaluate(self, const gk_placing *at, const gk_load *load) noexcept nogil:
         """Return the log density of `trial` given z, and set `force` to its gradient in the
-        frame's coordinates u, less that of a standard normal."""
+        frame's coordinates u, less that of N(0, WIDER²)."""
         cdef Py_ssize_t j, k = self.k
         cdef double *theta = &self.trial[0]
         cdef double *force = &self.force[0]
@@ -188,7 +211,7 @@ cdef class Interweave(LogNormalSampler):
             force[j] += tightness * self.s[j] * (self.h[j] - self.s[j] * theta[j])
         force[k] += tau * self.scale - self.shape + (misfit if self.conjugate else 0)
         gk_multiply_transposed(k + 1, &self.frame.root[0, 0], force)
-        gk_add_scaled(k + 1, 1, &self.u[0], force)
+        gk_add_scaled(k + 1, 1 / (WIDER * WIDER), &self.u[0], force)
         return force[k + 1] - misfit - tau * self.scale - self.shape * theta[k]
 
     cdef double kinetic(self) noexcept nogil:
@@ -207,13 +230,14 @@ cdef class Interweave(LogNormalSampler):
     cdef double leap(self) noexcept nogil:
         """A kick, a rotation and a kick, as in hmc.pyx. Kicks of tan(angle / 2) are exact for a
         normal that z has merely shifted. Returns the log density at the end."""
-        cdef double kick = tan(self.angle / 2), along = cos(self.angle), across = sin(self.angle)
+        cdef double along = cos(self.angle), across = sin(self.angle)
+        cdef double kick = WIDER * across / (1 + along)
         cdef double *u = &self.u[0]
         cdef double *p = &self.momentum[0]
         cdef Py_ssize_t j
         gk_add_scaled(self.k + 1, kick, &self.force[0], p)
         for j in range(self.k + 1):
-            u[j], p[j] = along * u[j] + across * p[j], along * p[j] - across * u[j]
+            u[j], p[j] = along * u[j] + across * WIDER * p[j], along * p[j] - across / WIDER * u[j]
         self.frame.colour(u, &self.trial[0])
         self.place(&self.trial[0], &self.there)
         gk_lognormal_weigh(self.simd, &self.model, &self.there, &self.z[0], &self.trial_load)
@@ -226,9 +250,10 @@ cdef class Interweave(LogNormalSampler):
         self.steps.tune(0, log_ratio)
         self.steps.size[0] = min(self.steps.size[0], 2 * QUARTER_TURN)
         cdef double ease = min(1, self.steps.size[0] / QUARTER_TURN)
-        ease *= min(1, 0.12 / (self.pace[REFUSED] + 1e-9))
+        ease *= min(1, 0.04 / (self.pace[REFUSED] + 1e-9))
         self.pace[PERIOD] = max(1, ceil(LONGEST_PERIOD * ease ** 3))
         self.due[0] = min(self.due[0], self.pace[PERIOD])
-        if self.frame.observe(&self.position[0], self.warmup_left):
+        # The frame expects nearly independent draws, so it sees every other one.
+        if self.warmup_left % 2 and self.frame.observe(&self.position[0], self.warmup_left // 2):
             self.steps.updates[0] = 10
             self.due[0] = self.sited = 0

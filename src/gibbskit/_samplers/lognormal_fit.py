@@ -114,7 +114,7 @@ class _Bound(Density):
         block = np.sqrt(self.tightness) * p.s[:, None] * fit.root[:-1]
         hessian, last = block.T @ block, fit.root[-1]
         if p.conjugate:
-            scale += self.tightness * (self.miss @ self.miss) / 2
+            scale += self.tightness * float(self.miss @ self.miss) / 2
             cross = np.outer(pull @ fit.root[:-1], last)
             hessian += cross + cross.T
         for part in row_blocks(len(p.design), len(last)):

@@ -108,7 +108,7 @@ class PoissonLogNormalRegression(CountRegression):
 
         if request.method == "auto":
             label = "partly non-centred Hamiltonian Monte Carlo, interwoven with Gibbs"
-            return Plan(label, lambda: Interweave(problem, fit), start, problem.locate, warmup=500)
+            return Plan(label, lambda: Interweave(problem, fit), start, problem.locate, warmup=700)
         if request.method == "slice":
             label = "Gibbs with a slice step for each eta"
             return Plan(label, lambda: LogNormalSlice(problem), start, problem.locate, warmup=2000)
