@@ -1,6 +1,7 @@
 from gibbskit._samplers.laplace import Fit
 from gibbskit._samplers.lognormal import LogNormalSampler
 from gibbskit._samplers.lognormal_fit import Problem
+from gibbskit._typing import Floats
 
 class Interweave(LogNormalSampler):
-    def __init__(self, problem: Problem, fit: Fit) -> None: ...
+    def __init__(self, problem: Problem, fit: Fit, bend: Floats) -> None: ...

@@ -65,8 +65,20 @@ cdef enum:
     REFUSED = 1  # and a running mean of the share of offers that were refused
 
 
+cdef inline double lift(double variance) noexcept nogil:
+    """How far sparse counts push their log rates' mean down as the variance grows: by half the
+    variance at first, and in the end only in proportion to the sd."""
+    return variance / (1 + sqrt(1 + variance / 8))
+
+
+cdef inline double lift_slope(double variance) noexcept nogil:
+    """The derivative of `lift` in log variance."""
+    return variance / (2 * sqrt(1 + variance / 8))
+
+
 cdef class Interweave(LogNormalSampler):
-    """The sites are fitted at the mean of the frame, so they change only during warm-up."""
+    """The frame is that of theta + bend lift(sigma2) and log sigma2, a shear with Jacobian 1 that
+    straightens the posterior. The sites are fitted at its mean, so they change only in warm-up."""
 
     cdef gk_lognormal model
     cdef gk_placing here, there
@@ -75,21 +87,24 @@ cdef class Interweave(LogNormalSampler):
     cdef Steps steps
     cdef Py_ssize_t sited, leaps_left
     cdef double energy, angle
-    cdef const double[::1] size, log_size
+    cdef const double[::1] size, log_size, bend
     cdef double[::1] z, tilt, offer, offer_tilt, weight, pull, skew, shifted
-    cdef double[::1] pace, work, trial, u, momentum, force
+    cdef double[::1] pace, work, trial, moved, u, momentum, force
     cdef double[:, ::1] rows
 
-    def __init__(self, problem, fit):
+    def __init__(self, problem, fit, bend):
         LogNormalSampler.__init__(self, problem)
-        self.frame, self.steps = Frame(self, fit.mean, fit.root), Steps(self, QUARTER_TURN, 0.6)
+        variance, along = exp(fit.mean[self.k]), np.append(bend, 0)
+        r = np.linalg.qr(fit.root.T + lift_slope(variance) * np.outer(fit.root[self.k], along))[1]
+        self.frame = Frame(self, fit.mean + lift(variance) * along, r.T * np.sign(r.diagonal()))
+        self.bend, self.steps = bend, Steps(self, QUARTER_TURN)
         self.z, self.tilt = self.carry("z", self.d), self.carry("tilt", self.d)
         self.pace = self.carry("pace", [4, 0.1])
         self.size, self.log_size = problem.size, np.log(np.maximum(problem.size, 1))
         self.shifted = problem.base - np.asarray(self.log_size)
         padded = self.d.shape[0]
         self.offer, self.offer_tilt, self.weight, self.pull, self.skew = scratch((5, padded))
-        self.trial, self.u, self.momentum, self.force = scratch((4, self.k + 2))
+        self.trial, self.moved, self.u, self.momentum, self.force = scratch((5, self.k + 2))
         self.work, self.rows = scratch(self.k * GK_BATCH), scratch((10, padded))
         self.model = gk_lognormal(
             self.design.shape[0], self.k, &self.design[0, 0, 0], &self.shifted[0], &self.y[0],
@@ -140,7 +155,7 @@ cdef class Interweave(LogNormalSampler):
         cdef Py_ssize_t i, stop = min(self.sited + PIECE, self.n)
         cdef gk_peak peak
         if not self.sited:
-            self.predict(&self.frame.mean[0])
+            self.predict(self.sheared(&self.frame.mean[0], -1))
         for i in range(self.sited, stop):
             peak = gk_lognormal_site(self.y[i], self.a[i], variance)
             self.weight[i] = exp(peak.log_rate)
@@ -153,6 +168,13 @@ cdef class Interweave(LogNormalSampler):
         if stop == self.n:
             self.place(&self.position[0], &self.here)
             gk_lognormal_weigh(self.simd, &self.model, &self.here, &self.z[0], &self.load)
+
+    cdef const double *sheared(self, const double *point, double sign) noexcept nogil:
+        """A point with the shear applied (sign 1) or undone (-1). It lasts until the next call."""
+        cdef double *moved = &self.moved[0]
+        memcpy(moved, point, (self.k + 1) * sizeof(double))
+        gk_add_scaled(self.k, sign * lift(exp(point[self.k])), &self.bend[0], moved)
+        return moved
 
     cdef void place(self, const double *position, gk_placing *at) noexcept nogil:
         at.sd = exp(position[self.k] / 2)
@@ -210,6 +232,7 @@ cdef class Interweave(LogNormalSampler):
         for j in range(k):
             force[j] += tightness * self.s[j] * (self.h[j] - self.s[j] * theta[j])
         force[k] += tau * self.scale - self.shape + (misfit if self.conjugate else 0)
+        force[k] -= lift_slope(at.sd * at.sd) * gk_dot(k, &self.bend[0], force)
         gk_multiply_transposed(k + 1, &self.frame.root[0, 0], force)
         gk_add_scaled(k + 1, 1 / (WIDER * WIDER), &self.u[0], force)
         return force[k + 1] - misfit - tau * self.scale - self.shape * theta[k]
@@ -223,7 +246,7 @@ cdef class Interweave(LogNormalSampler):
         cdef double count = max(1, min(ceil(QUARTER_TURN / longest), MOST_LEAPS))
         self.leaps_left, self.angle = <Py_ssize_t> count, min(QUARTER_TURN / count, longest)
         memcpy(&self.trial[0], &self.position[0], (self.k + 1) * sizeof(double))
-        self.frame.whiten(&self.trial[0], &self.u[0])
+        self.frame.whiten(self.sheared(&self.trial[0], 1), &self.u[0])
         gk_fill_normal(rng, self.k + 1, &self.momentum[0])
         self.energy = self.kinetic() - self.evaluate(&self.here, &self.load)
 
@@ -239,6 +262,7 @@ cdef class Interweave(LogNormalSampler):
         for j in range(self.k + 1):
             u[j], p[j] = along * u[j] + across * WIDER * p[j], along * p[j] - across / WIDER * u[j]
         self.frame.colour(u, &self.trial[0])
+        gk_add_scaled(self.k, -lift(exp(self.trial[self.k])), &self.bend[0], &self.trial[0])
         self.place(&self.trial[0], &self.there)
         gk_lognormal_weigh(self.simd, &self.model, &self.there, &self.z[0], &self.trial_load)
         cdef double value = self.evaluate(&self.there, &self.trial_load)
@@ -246,14 +270,17 @@ cdef class Interweave(LogNormalSampler):
         return value
 
     cdef void tune(self, double log_ratio) noexcept nogil:
-        """Exact draws of eta are slow, so they are rare while the cheap moves do well."""
+        """Exact draws of eta are slow for many rows, so they are rare while the rest does well."""
+        # A single leap is worth keeping at an acceptance rate that would be low for several.
+        self.steps.target = 0.5 if self.steps.size[0] > QUARTER_TURN else 0.7
         self.steps.tune(0, log_ratio)
         self.steps.size[0] = min(self.steps.size[0], 2 * QUARTER_TURN)
         cdef double ease = min(1, self.steps.size[0] / QUARTER_TURN)
         ease *= min(1, 0.04 / (self.pace[REFUSED] + 1e-9))
-        self.pace[PERIOD] = max(1, ceil(LONGEST_PERIOD * ease ** 3))
+        self.pace[PERIOD] = max(1, ceil(min(LONGEST_PERIOD, (self.n / 4.0) ** 2) * ease ** 3))
         self.due[0] = min(self.due[0], self.pace[PERIOD])
         # The frame expects nearly independent draws, so it sees every other one.
-        if self.warmup_left % 2 and self.frame.observe(&self.position[0], self.warmup_left // 2):
+        cdef const double *point = self.sheared(&self.position[0], 1)
+        if self.warmup_left % 2 and self.frame.observe(point, self.warmup_left // 2):
             self.steps.updates[0] = 10
             self.due[0] = self.sited = 0

@@ -127,9 +127,20 @@ class _Bound(Density):
         hessian += ((share * (1 - share) - spread).sum() / 2 + scale) * np.outer(last, last)
         return gradient, hessian
 
+    def bend(self, fit: Fit) -> Floats:
+        """The fall in theta that best undoes what a unit of sigma2 / 2 adds to the rates."""
+        self._visit(fit.mean)
+        added = np.zeros(len(self.problem.y))
+        added[: len(self.y)] = self.rate * self.share**3
+        pull = np.einsum("bjl,bl->j", self.problem.design, added.reshape(-1, BATCH))
+        # The covariance of theta given sigma2 is that of the frame, less its part along sigma2.
+        root, last = fit.root[:-1], fit.root[-1]
+        z = pull @ root
+        return np.asarray(root @ (z - last * (z @ last) / (last @ last)))
 
-def fit_lognormal(problem: Problem) -> Fit:
-    """A normal fit to the posterior of theta and log sigma2."""
+
+def fit_lognormal(problem: Problem) -> tuple[Fit, Floats]:
+    """A normal fit to the posterior of theta and log sigma2, and how its ridge bends."""
     p, bound = problem, _Bound(problem)
     residual = np.log(bound.y + 0.5) - p.base[: p.rows]
     squares = residual @ residual + (1 / bound.size).sum() + p.conjugate * (p.h @ p.h)
@@ -137,4 +148,5 @@ def fit_lognormal(problem: Problem) -> Fit:
     variance = (p.scale + squares / 2) / weight
     sd = 1 / np.hypot(p.c / np.sqrt(variance), p.s / np.sqrt(variance) ** p.conjugate)
     guess = np.append(np.zeros(len(sd)), np.log(variance))
-    return laplace(bound, Fit(guess, np.diag(np.append(sd, weight**-0.5))), bound.expand)
+    fit = laplace(bound, Fit(guess, np.diag(np.append(sd, weight**-0.5))), bound.expand)
+    return fit, bound.bend(fit)

@@ -100,7 +100,7 @@ class PoissonLogNormalRegression(CountRegression):
             (self._sigma2.shape.item(), self._sigma2.rate.item()),
             self._beta.conjugate,
         )
-        fit = fit_lognormal(problem)
+        fit, bend = fit_lognormal(problem)
 
         def start(rng: Generator) -> Floats:
             move = fit.root @ (1.5 * fill.normal(rng, len(fit.mean)))
@@ -108,7 +108,9 @@ class PoissonLogNormalRegression(CountRegression):
 
         if request.method == "auto":
             label = "partly non-centred Hamiltonian Monte Carlo, interwoven with Gibbs"
-            return Plan(label, lambda: Interweave(problem, fit), start, problem.locate, warmup=700)
+            return Plan(
+                label, lambda: Interweave(problem, fit, bend), start, problem.locate, warmup=700
+            )
         if request.method == "slice":
             label = "Gibbs with a slice step for each eta"
             return Plan(label, lambda: LogNormalSlice(problem), start, problem.locate, warmup=2000)
