@@ -14,11 +14,13 @@ typedef struct {
     const double *weight;
 } gk_ordinal;
 
-/* A point is beta (k), then the logs of the levels - 2 gaps between successive cutpoints.
- * out (GK_BATCH) = the log likelihood at each of points (k + levels - 2, GK_BATCH), and
- * cuts (levels - 1, GK_BATCH) = their cutpoints, of which the first is 0. */
-GK_DISPATCH(gk_ordinal_score, (model, points, cuts, out), const gk_ordinal *model,
-            const double *points, double *cuts, double *out)
+/* gaps = log(1 + exp(u)), for each of `count` values. */
+GK_DISPATCH(gk_softplus, (count, u, gaps), ptrdiff_t count, const double *u, double *gaps)
+
+/* out (GK_BATCH) = the log likelihood of each beta (k, GK_BATCH) and its gaps between successive
+ * cutpoints (levels - 2, GK_BATCH). cuts (levels - 1, GK_BATCH) = the cutpoints, from 0. */
+GK_DISPATCH(gk_ordinal_score, (model, beta, gaps, cuts, out), const gk_ordinal *model,
+            const double *beta, const double *gaps, double *cuts, double *out)
 
 /* For each of `count` intervals, with P = Phi(high) - Phi(low), write log P, phi(low) / P and
  * phi(high) / P. One end may be infinite. `gap` is high - low, free of their rounding. */

@@ -37,67 +37,85 @@ V_INLINE mass between(vec low, vec high, vec gap) {
     return p;
 }
 
-V_INLINE void add_weighted(double weight, vec outside, vec factor, double *total) {
-    v_store(total, v_fma(v_set(weight), v_add(outside, v_log(factor)), v_load(total)));
+/* The probabilities of rows that share one log, as exp(outside) factor. */
+typedef struct {
+    double outside[GK_BATCH], factor[GK_BATCH];
+} product;
+
+V_INLINE void multiply(product *all, int lane, vec outside, vec factor) {
+    v_store(all->outside + lane, v_add(v_load(all->outside + lane), outside));
+    v_store(all->factor + lane, v_mul(v_load(all->factor + lane), factor));
 }
 
-/* Rows of the lowest level (sign 1) or the highest (sign -1), which ends at `cut`. */
-static void add_outer(ptrdiff_t rows, double weight, double sign, const double *cut,
-                      const double *eta, double *total) {
+/* A row of the lowest level (sign 1) or the highest (sign -1), which ends at `cut`. */
+static void outer_row(double sign, const double *cut, const double *eta, product *all) {
     V_EACH(lane) {
-        vec outside = v_set(0), factor = v_set(1), edge = v_load(cut + lane);
-        for (ptrdiff_t i = 0; i < rows; i++) {
-            mass p = beyond(v_mul(v_set(sign), v_sub(v_load(eta + i * GK_BATCH + lane), edge)));
-            outside = v_add(outside, p.outside);
-            factor = v_mul(factor, p.factor);
-        }
-        add_weighted(weight, outside, factor, total + lane);
+        mass p = beyond(v_mul(v_set(sign), v_sub(v_load(eta + lane), v_load(cut + lane))));
+        multiply(all, lane, p.outside, p.factor);
     }
 }
 
-/* Rows of a level that starts at `cut`. A gap below 1 is taken out of each factor, as a log. */
-static void add_inner(ptrdiff_t rows, double weight, const double *cut, const double *gaps,
-                      const double *inverse, const double *log_gap, const double *eta,
-                      double *total) {
+/* A row of a level that starts at `cut`. Its factor is multiplied by `rescale`, which is 1. */
+static void inner_row(const double *cut, const double *gap, const product *rescale,
+                      const double *eta, product *all) {
     V_EACH(lane) {
-        vec outside = v_mul(v_set((double)rows), v_min(v_set(0), v_load(log_gap + lane)));
-        vec factor = v_set(1), gap = v_load(gaps + lane);
-        for (ptrdiff_t i = 0; i < rows; i++) {
-            vec at = v_load(eta + i * GK_BATCH + lane);
-            mass p = between(v_sub(v_load(cut + lane), at), v_sub(v_load(cut + GK_BATCH + lane), at), gap);
-            outside = v_add(outside, p.outside);
-            factor = v_mul(factor, v_mul(p.factor, v_load(inverse + lane)));
-        }
-        add_weighted(weight, outside, factor, total + lane);
+        vec at = v_load(eta + lane);
+        mass p = between(v_sub(v_load(cut + lane), at), v_sub(v_load(cut + GK_BATCH + lane), at),
+                         v_load(gap + lane));
+        multiply(all, lane, v_add(p.outside, v_load(rescale->outside + lane)),
+                 v_mul(p.factor, v_load(rescale->factor + lane)));
     }
 }
 
-GK_KERNEL(gk_ordinal_score)(const gk_ordinal *model, const double *points, double *cuts,
-                            double *out) {
-    double eta[CHUNK * GK_BATCH], gap[GK_BATCH], inverse[GK_BATCH];
-    ptrdiff_t k = model->k, top = model->levels - 1, known = 0;
-    memset(out, 0, GK_BATCH * sizeof *out);
-    memset(cuts, 0, GK_BATCH * sizeof *cuts);
+/* Write 1 as exp(log gap) / gap, which keeps the factors of a narrow level in range. */
+static void set_rescale(const double *gap, product *rescale) {
+    V_EACH(lane) {
+        vec small = v_min(v_set(1), v_max(v_set(DBL_MIN), v_load(gap + lane)));
+        v_store(rescale->outside + lane, v_log_normal(small));
+        v_store(rescale->factor + lane, v_div(v_set(1), small));
+    }
+}
+
+/* Add weight log(product) to the totals, and start a new product. */
+static void settle(double weight, product *all, double *total) {
+    V_EACH(lane) {
+        vec log = v_add(v_load(all->outside + lane), v_log(v_load(all->factor + lane)));
+        v_store(total + lane, v_fma(v_set(weight), log, v_load(total + lane)));
+        v_store(all->outside + lane, v_set(0));
+        v_store(all->factor + lane, v_set(1));
+    }
+}
+
+GK_KERNEL(gk_ordinal_score)(const gk_ordinal *model, const double *beta, const double *gaps,
+                            double *cuts, double *out) {
+    double eta[CHUNK * GK_BATCH];
+    product all, rescale;
+    ptrdiff_t k = model->k, top = model->levels - 1;
+    for (int i = 0; i < GK_BATCH; i++) out[i] = cuts[i] = all.outside[i] = 0, all.factor[i] = 1;
     for (ptrdiff_t i = 0; i < (top - 1) * GK_BATCH; i += V_WIDTH)
-        v_store(cuts + GK_BATCH + i, v_add(v_load(cuts + i), v_exp(v_load(points + k * GK_BATCH + i))));
-    for (ptrdiff_t first = 0, rows; first < model->n; first += rows) {
-        ptrdiff_t level = model->level[first];
-        double weight = model->weight[first];
-        for (rows = 1; rows < CHUNK && first + rows < model->n; rows++)
-            if (model->level[first + rows] != level || model->weight[first + rows] != weight) break;
-        v_predict(rows, k, model->x + first * k, NULL, points, eta);
-        if (level == 0 || level == top) {
-            add_outer(rows, weight, level ? -1 : 1, level ? cuts + (top - 1) * GK_BATCH : cuts, eta, out);
-            continue;
+        v_store(cuts + GK_BATCH + i, v_add(v_load(cuts + i), v_load(gaps + i)));
+    for (ptrdiff_t first = 0; first < model->n; first += CHUNK) {
+        ptrdiff_t stop = model->n - first < CHUNK ? model->n : first + CHUNK;
+        v_predict(stop - first, k, model->x + first * k, NULL, beta, eta);
+        for (ptrdiff_t i = first; i < stop; i++) {
+            ptrdiff_t level = model->level[i], below = (level ? level - 1 : 0) * GK_BATCH;
+            const double *at = eta + (i - first) * GK_BATCH;
+            if (level == 0 || level == top) {
+                outer_row(level ? -1 : 1, cuts + below, at, &all);
+            } else {
+                if (i == 0 || level != model->level[i - 1]) set_rescale(gaps + below, &rescale);
+                inner_row(cuts + below, gaps + below, &rescale, at, &all);
+            }
+            if (i + 1 == stop || model->weight[i + 1] != model->weight[i])
+                settle(model->weight[i], &all, out);
         }
-        const double *log_gap = points + (k + level - 1) * GK_BATCH;
-        if (level != known) V_EACH(lane) {
-            vec size = v_exp(v_load(log_gap + lane));
-            v_store(gap + lane, size);
-            v_store(inverse + lane, v_div(v_set(1), v_min(v_set(1), v_max(v_set(DBL_MIN), size))));
-        }
-        known = level;
-        add_inner(rows, weight, cuts + (level - 1) * GK_BATCH, gap, inverse, log_gap, eta, out);
+    }
+}
+
+GK_KERNEL(gk_softplus)(ptrdiff_t count, const double *u, double *gaps) {
+    for (ptrdiff_t i = 0; i < count; i += V_WIDTH) {
+        vec x = v_load_part(u + i, count - i, 0);
+        v_store_part(gaps + i, count - i, v_add(v_max(v_set(0), x), v_log1p(v_exp(v_neg(v_abs(x))))));
     }
 }
 

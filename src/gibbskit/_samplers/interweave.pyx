@@ -4,9 +4,9 @@ The latents are held as z, scaled so that they are nearly standard normal whatev
 are (csrc/gk_lognormal.h). This partial non-centring (Papaspiliopoulos, Roberts and Sköld, 2003) is
 non-centred for a row that says little about its eta, and centred for one that pins it down.
 
-A sweep offers each z a slightly skewed normal, and then moves the parameters by Hamiltonian Monte Carlo
-at fixed z. Both have a Metropolis test. Every few sweeps, a centred Gibbs sweep with exact draws of
-eta takes the place of the offers (Yu and Meng, 2011), and copes wherever the scaling is poor.
+A sweep offers each z a slightly skewed normal, and then moves the parameters by Hamiltonian Monte
+Carlo at fixed z. Both have a Metropolis test. Now and then a centred Gibbs sweep, with exact draws
+of eta, takes the place of the offers (Yu and Meng, 2011), and copes wherever the scaling is poor.
 """
 
 import numpy as np
@@ -59,6 +59,7 @@ cdef double MOST_LEAPS = 16
 # The normal whose motion is solved exactly is this much wider than the frame, since a single leap
 # returns from the tails only if they are no heavier than its own.
 cdef double WIDER = 1.05
+cdef double CAREFUL_SHARE = 0.04
 cdef double LONGEST_PERIOD = 512
 cdef enum:
     PERIOD = 0  # the two entries of `pace`: sweeps from one exact draw of eta to the next,
@@ -241,8 +242,13 @@ cdef class Interweave(LogNormalSampler):
         return gk_dot(self.k + 1, &self.momentum[0], &self.momentum[0]) / 2
 
     cdef void launch(self, bitgen_t *rng) noexcept nogil:
-        """Start a trajectory of a quarter turn, in as few leaps as the tuned step allows."""
+        """Start a trajectory of a quarter turn, in as few leaps as the tuned step allows.
+
+        A few take much shorter leaps, which can leave a steep region that warm-up did not see.
+        """
         cdef double longest = self.steps.size[0] * (0.7 + 0.6 * gk_uniform(rng))
+        if gk_uniform(rng) < CAREFUL_SHARE:
+            longest = min(longest, QUARTER_TURN) / 4
         cdef double count = max(1, min(ceil(QUARTER_TURN / longest), MOST_LEAPS))
         self.leaps_left, self.angle = <Py_ssize_t> count, min(QUARTER_TURN / count, longest)
         memcpy(&self.trial[0], &self.position[0], (self.k + 1) * sizeof(double))

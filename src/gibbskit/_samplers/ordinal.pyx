@@ -4,14 +4,13 @@ import numpy as np
 
 from gibbskit._native import simd
 
-from libc.math cimport INFINITY, exp, nextafter, sqrt
+from libc.math cimport INFINITY, expm1, nextafter, sqrt
 from libc.string cimport memcpy, memset
 
 from gibbskit._native.kernels cimport (
     GK_BATCH,
     gk_accumulate,
     gk_add_normal_score,
-    gk_exp,
     gk_level,
     gk_multiply,
 )
@@ -32,8 +31,10 @@ cdef extern from "gk_ordinal.h" nogil:
         const ptrdiff_t *level
         const double *weight
     void gk_ordinal_score(
-        gk_level level, const gk_ordinal *model, const double *points, double *cuts, double *out
+        gk_level level, const gk_ordinal *model, const double *beta, const double *gaps,
+        double *cuts, double *out
     ) noexcept
+    void gk_softplus(gk_level level, Py_ssize_t count, const double *u, double *gaps) noexcept
     void gk_normal_interval(
         gk_level level, Py_ssize_t count, const double *low, const double *high, const double *gap,
         double *log_p, double *at_low, double *at_high
@@ -58,8 +59,12 @@ def normal_interval(low, high, gap):
 
 
 cdef class OrdinalDensity(Density):
-    """A point is beta, then the logs of the gaps between cutpoints. A draw is beta, then the
-    cutpoints; its prior is N(mean, (root' root)^-1), and a one-dimensional root is a diagonal."""
+    """A point is beta, then a number u for each gap between cutpoints: gap = log(1 + exp(u)), with
+    log Jacobian u - gap. Unlike a log, u keeps straight the ridges along which wide gaps grow.
+
+    A draw is beta, then the cutpoints. Its prior is N(mean, (root' root)^-1), and a one-dimensional
+    root is a diagonal.
+    """
 
     cdef gk_ordinal model
     cdef const double[:, ::1] x
@@ -84,12 +89,14 @@ cdef class OrdinalDensity(Density):
     cdef int score(self, const double *points, double *out) except -1 nogil:
         cdef Py_ssize_t i, j, k = self.model.k
         cdef double *natural = &self.natural[0, 0]
-        gk_ordinal_score(self.simd, &self.model, points, &self.cuts[0, 0], out)
+        cdef double *gaps = natural + k * GK_BATCH  # until the cutpoints take their place
+        gk_softplus(self.simd, (self.dim - k) * GK_BATCH, points + k * GK_BATCH, gaps)
+        gk_ordinal_score(self.simd, &self.model, points, gaps, &self.cuts[0, 0], out)
         memcpy(natural, points, k * GK_BATCH * sizeof(double))
         for j in range(k, self.dim):
             for i in range(GK_BATCH):
+                out[i] += points[j * GK_BATCH + i] - natural[j * GK_BATCH + i]  # the Jacobian
                 natural[j * GK_BATCH + i] = self.cuts[j - k + 1, i]
-                out[i] += points[j * GK_BATCH + i]  # the Jacobian
         gk_add_normal_score(
             self.simd, self.dim, &self.mean[0], &self.root[0], self.diagonal, natural, out
         )
@@ -104,17 +111,17 @@ cdef class OrdinalDensity(Density):
         cdef double value = 0, above = 0
         self.edge[0], self.edge[1], self.edge[top + 1] = -INFINITY, 0, INFINITY
         self.gap[0] = self.gap[top] = INFINITY
+        gk_softplus(self.simd, top - 1, point + k, &self.gap[1])
         for j in range(1, top):
-            self.gap[j] = exp(point[k + j - 1])
             self.edge[j + 1] = self.edge[j] + self.gap[j]
-            value += point[k + j - 1]  # the Jacobian
+            value += point[k + j - 1] - self.gap[j]  # the Jacobian
         value += self.start_with_prior(point, out)
         memset(&self.pull[0], 0, (top + 2) * sizeof(double))
         for j in range((self.model.n + CHUNK - 1) // CHUNK):
             value += self.add_rows(j * CHUNK, point, out)
         for j in range(top - 1, 0, -1):  # a gap moves every cutpoint above it
             above += out[k + j - 1] + self.pull[j + 1]
-            out[k + j - 1] = 1 + self.gap[j] * above
+            out[k + j - 1] = 1 - expm1(-self.gap[j]) * (above - 1)
         return value
 
     cdef double start_with_prior(self, const double *beta, double *slope) noexcept nogil:
@@ -157,7 +164,7 @@ cdef class OrdinalDensity(Density):
         cdef Py_ssize_t i, first = self.model.k * count, size = self.dim * count
         cdef double below
         memcpy(rows, points, first * sizeof(double))
-        gk_exp(self.simd, size - first, points + first, rows + first)
+        gk_softplus(self.simd, size - first, points + first, rows + first)
         for i in range(first, size):
             below = rows[i - count] if i >= first + count else 0
             rows[i] += below

@@ -38,6 +38,16 @@ def edges(cutpoints: Floats) -> Floats:
     return result
 
 
+def gaps_at(u: Floats) -> Floats:
+    """The gaps between cutpoints, from OrdinalDensity's coordinates."""
+    return np.logaddexp(0, u)
+
+
+def coordinates(gaps: Floats) -> Floats:
+    """The inverse of `gaps_at`."""
+    return np.asarray(gaps + np.log(-np.expm1(-gaps)))
+
+
 def _first_guess(cells: Cells, mean: Floats, root: Floats) -> Fit:
     """Cutpoints from the levels' frequencies, and beta by least squares on their midpoints."""
     k = cells.x.shape[1]
@@ -52,7 +62,7 @@ def _first_guess(cells: Cells, mean: Floats, root: Floats) -> Fit:
     beta = spread @ (np.concatenate([data[:, -1], root[:k, :k] @ mean[:k]]) @ (design @ spread))
     frame = np.diag(np.concatenate([np.zeros(k), counts[1:-1] ** -0.5]))
     frame[:k, :k] = spread
-    return Fit(np.concatenate([beta, np.log(cuts[1:] - cuts[:-1])]), frame)
+    return Fit(np.concatenate([beta, coordinates(cuts[1:] - cuts[:-1])]), frame)
 
 
 def fit_ordinal(cells: Cells, mean: Floats, root: Floats) -> Fit:
@@ -61,14 +71,14 @@ def fit_ordinal(cells: Cells, mean: Floats, root: Floats) -> Fit:
     prior_root = np.diag(root) if root.ndim == 1 else root
 
     def expand(fit: Fit) -> tuple[Floats, Floats]:
-        gaps = np.exp(fit.mean[k:])
+        gaps = gaps_at(fit.mean[k:])
         bounds, widths = edges(gaps.cumsum()), np.concatenate([[np.inf], gaps, [np.inf]])
         moves = np.zeros((len(bounds), len(mean)))  # how the frame moves each bound
-        moves[2:-1] = (gaps[:, None] * fit.root[k:]).cumsum(axis=0)
-        # The logs bend the density by 1 at the mode; taking that everywhere keeps it concave.
-        block = np.concatenate(
-            [prior_root @ np.concatenate([fit.root[:k], moves[2:-1]]), fit.root[k:]]
-        )
+        moves[2:-1] = (-np.expm1(-gaps)[:, None] * fit.root[k:]).cumsum(axis=0)
+        # At the mode the change of variables adds a curvature of exp(-gap). Taking that everywhere
+        # keeps the expansion concave.
+        block = prior_root @ np.concatenate([fit.root[:k], moves[2:-1]])
+        block = np.concatenate([block, np.exp(-gaps / 2)[:, None] * fit.root[k:]])
         hessian = block.T @ block
         for part in row_blocks(len(cells.x), len(mean)):
             x, level, weight = cells.x[part], cells.level[part], cells.weight[part]

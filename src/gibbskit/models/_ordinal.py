@@ -12,7 +12,7 @@ from gibbskit._inputs.levels import Levels
 from gibbskit._native import fill, simd
 from gibbskit._samplers.factor import covariance_root, triangle
 from gibbskit._samplers.ordinal import OrdinalDensity, OrdinalGibbs, normal_interval
-from gibbskit._samplers.ordinal_cells import edges, fit_ordinal, merged_cells
+from gibbskit._samplers.ordinal_cells import coordinates, edges, fit_ordinal, gaps_at, merged_cells
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._samplers.smooth import Smooth
 from gibbskit._typing import Array, Draws, Floats, MatrixLike, Shape
@@ -29,8 +29,8 @@ def _joined(params: Draws) -> Floats:
     return np.append(params["beta"], params.get("cutpoints", ()))
 
 
-def _with_log_gaps(params: Draws) -> Floats:
-    return np.append(params["beta"], np.log(np.diff(params.get("cutpoints", ()), prepend=0)))
+def _with_gaps(params: Draws) -> Floats:
+    return np.append(params["beta"], coordinates(np.diff(params.get("cutpoints", ()), prepend=0)))
 
 
 def _log_between(low: Floats, high: Floats, eta: Floats) -> Floats:
@@ -134,7 +134,7 @@ class OrdinalProbitRegression(Regression):
         cells = merged_cells(self._x.values, self._level, len(self._labels))
         mean, root = self._joint_prior()
         fit = fit_ordinal(cells, mean, root)
-        smooth = Smooth(lambda: OrdinalDensity(cells, mean, root), fit, _with_log_gaps)
+        smooth = Smooth(lambda: OrdinalDensity(cells, mean, root), fit, _with_gaps)
         return smooth.auto(request) if request.method == "auto" else self._plan_gibbs(smooth)
 
     def _plan_gibbs(self, smooth: Smooth) -> Plan:
@@ -146,7 +146,7 @@ class OrdinalProbitRegression(Regression):
 
         def start(rng: Generator) -> Floats:
             point = dispersed(rng)
-            return np.append(point[:k], np.exp(point[k:]).cumsum())
+            return np.append(point[:k], gaps_at(point[k:]).cumsum())
 
         return Plan(
             "Gibbs with latent normals",
