@@ -125,8 +125,9 @@ def test_a_flat_density_is_an_error(method):
 
 def test_what_cannot_converge_ends_with_a_warning_from_the_callers_line():
     wide = gk.Target(lambda x: -(x.item() ** 2) / 2e18, 0)
-    with pytest.warns(gk.ConvergenceWarning):
+    with pytest.warns(gk.ConvergenceWarning) as caught:
         wide.sample(100, warmup=0, method="slice", step_size=1, rng=1)
+    assert [warning.filename for warning in caught] == [__file__]
     with pytest.warns(gk.ConvergenceWarning):
         gk.Target(lambda x: -abs(x[0] - x[1]), [0, 0]).sample(100, warmup=50, rng=1)
 

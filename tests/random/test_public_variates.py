@@ -95,6 +95,7 @@ def test_size_and_rng(draw, own):
     assert np.isscalar(draw()) == (own == ())
     assert draw(size=(4, 5)).shape == (4, 5, *own)
     assert draw(size=0).shape == (0, *own)
+    np.testing.assert_allclose(draw(rng=1), draw(size=1, rng=1)[0], rtol=1e-14)
     rng = np.random.Generator(np.random.MT19937(1))
     first = draw(size=9, rng=rng)
     np.testing.assert_array_equal(first, draw(size=9, rng=np.random.MT19937(1)))

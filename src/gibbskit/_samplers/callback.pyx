@@ -4,6 +4,7 @@ import numpy as np
 
 from gibbskit.errors import InputError, SamplingError
 
+cimport cython
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log
 from libc.stdint cimport uintptr_t
@@ -24,7 +25,7 @@ ctypedef struct Interval:
     double low, high, anchor, kind
 
 
-cdef inline double unfold(const Interval *side, double u, double *x) noexcept nogil:
+cdef double unfold(const Interval *side, double u, double *x) noexcept nogil:
     """Write the x whose log or logit is u more than the anchor's. Returns log dx/du + constant.
 
     x is measured from the nearest of the anchor and the bounds, so a distant bound costs no digits.
@@ -67,6 +68,7 @@ cdef class Callback(Density):
 
     cdef public bint lenient
     cdef readonly double latest  # the last value found
+    cdef bint bent  # whether any coordinate is transformed
     cdef str name
     cdef const double[:, ::1] table
     cdef const Interval *sides
@@ -79,7 +81,7 @@ cdef class Callback(Density):
         kinds = (ABOVE * np.isfinite(box.low) + BELOW * np.isfinite(box.high)) * box.transformed
         self.table = np.column_stack([box.low, box.high, box.anchor, kinds])
         self.sides = <const Interval *> &self.table[0, 0]
-        self.name, self.x_array = name, scratch(dim)
+        self.name, self.bent, self.x_array = name, kinds.any(), scratch(dim)
         cdef double[::1] x = self.x_array
         self.x = &x[0]
 
@@ -87,17 +89,20 @@ cdef class Callback(Density):
         """The user's value at `x`."""
         return NAN
 
-    cdef double place(self, const double *point, Py_ssize_t stride, double *x) noexcept nogil:
+    @cython.final
+    cdef inline double place(
+        self, const double *point, Py_ssize_t stride, double *x
+    ) noexcept nogil:
         """Write a point's x. Returns the log Jacobian, or minus infinity outside the box."""
         cdef double jacobian = 0
-        cdef bint inside = True
         cdef Py_ssize_t j
         for j in range(self.dim):
             x[j] = point[j * stride]
-            if self.sides[j].kind:
+            if self.bent and self.sides[j].kind:
                 jacobian += unfold(&self.sides[j], x[j], &x[j])
-            inside &= self.sides[j].low < x[j] < self.sides[j].high
-        return jacobian if inside else -INFINITY
+            if not self.sides[j].low < x[j] < self.sides[j].high:
+                jacobian = -INFINITY
+        return jacobian
 
     cdef object where(self, const double *point, Py_ssize_t stride):
         self.place(point, stride, self.x)
@@ -113,7 +118,8 @@ cdef class Callback(Density):
                 "bounds= that keep the sampler away"
             )
 
-    cdef double value_at(self, const double *point, Py_ssize_t stride) except? -1 nogil:
+    @cython.final
+    cdef inline double value_at(self, const double *point, Py_ssize_t stride) except? -1 nogil:
         cdef double value, jacobian = self.place(point, stride, self.x)
         if not jacobian > -INFINITY:
             return -INFINITY
@@ -133,20 +139,28 @@ cdef class Callback(Density):
     cdef int report(
         self, bitgen_t *rng, const double *points, Py_ssize_t count, double *rows
     ) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(self.dim * count):
+            rows[i] = points[i]
+        if self.bent:
+            self.unfold_each(count, rows)
+        for i in range(self.dim * count):
+            if fabs(rows[i]) > FARTHEST:
+                self.refuse_draw(points + i % count, count)
+        return 0
+
+    cdef void unfold_each(self, Py_ssize_t count, double *rows) noexcept nogil:
         cdef Py_ssize_t i, j
         for j in range(self.dim):
-            for i in range(j * count, (j + 1) * count):
-                rows[i] = points[i]
-                if self.sides[j].kind:
-                    unfold(&self.sides[j], points[i], &rows[i])
-                if fabs(rows[i]) > FARTHEST:
-                    with gil:
-                        raise SamplingError(
-                            f"a chain ran off to {self.where(points + i % count, count)}, so "
-                            f"{self.name} is improper or its tails pass the range of float64; "
-                            "add a proper prior, or finite bounds"
-                        )
-        return 0
+            if self.sides[j].kind:
+                for i in range(j * count, (j + 1) * count):
+                    unfold(&self.sides[j], rows[i], &rows[i])
+
+    cdef int refuse_draw(self, const double *point, Py_ssize_t stride) except -1 with gil:
+        raise SamplingError(
+            f"a chain ran off to {self.where(point, stride)}, so {self.name} is improper or its "
+            "tails pass the range of float64; add a proper prior, or finite bounds"
+        )
 
 
 cdef object numbers(result, Py_ssize_t count, str name):
@@ -247,10 +261,10 @@ cdef class CompiledDensity(Callback):
         # A numba function that raises returns 0 and writes nothing, which leaves the NaN.
         cdef double out = NAN
         cdef int status = self.function(<int> self.dim, self.x, &out, self.data)
-        if status:
-            with gil:
-                raise SamplingError(
-                    f"{self.name} returned status {status} at {show(self.x_array)}; it must "
-                    "return 0, and write -inf to *out where the density is zero"
-                )
-        return out
+        return self.fail(status) if status else out
+
+    cdef int fail(self, int status) except -1 with gil:
+        raise SamplingError(
+            f"{self.name} returned status {status} at {show(self.x_array)}; it must return 0, "
+            "and write -inf to *out where the density is zero"
+        )

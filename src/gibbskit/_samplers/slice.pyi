@@ -1,5 +1,5 @@
 from gibbskit._samplers.base import Density, Sampler
-from gibbskit._samplers.independence import Proposal
+from gibbskit._samplers.independence import Independence, Proposal
 from gibbskit._typing import Floats
 
 class Slice(Sampler):
@@ -10,8 +10,8 @@ class FramedSlice(Slice):
         self, density: Density, widths: Floats, mean: Floats, root: Floats, sweeps: int = ...
     ) -> None: ...
 
-class Escorted(Sampler):
-    def __init__(self, main: Sampler, escort: FramedSlice, chance: float) -> None: ...
+class Escorted(Independence):
+    def __init__(self, escort: FramedSlice, chance: float, proposal: Proposal, stride: int) -> None: ...
 
 class Tempered(Density):
     def __init__(self, density: Density, power: float, floor: float) -> None: ...

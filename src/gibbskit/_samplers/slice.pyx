@@ -9,7 +9,7 @@ from gibbskit._native.kernels cimport GK_BATCH
 from gibbskit._native.linalg cimport gk_add_scaled
 from gibbskit._native.variates cimport bitgen_t, gk_exponential, gk_uniform
 from gibbskit._samplers.base cimport Density, Sampler, scratch
-from gibbskit._samplers.independence cimport Proposal
+from gibbskit._samplers.independence cimport Independence, Proposal
 from gibbskit._samplers.tuning cimport Frame, Steps
 
 # Both caps treat a move and its reverse alike, so the target is unchanged when they are reached.
@@ -153,36 +153,26 @@ cdef class FramedSlice(Slice):
         return 1
 
 
-cdef class Escorted(Sampler):
+cdef class Escorted(Independence):
     """Independence Metropolis, with a slice move before a share `chance` of its batches.
 
     The slice moves explore, and lead back from, whatever the proposal covers too thinly.
     """
 
-    cdef Sampler main
     cdef FramedSlice escort
     cdef double chance
-    cdef bint between
 
-    def __init__(self, Sampler main, FramedSlice escort, double chance):
-        Sampler.__init__(self, escort.dim, main.width, main.block)
-        self.main, self.escort, self.chance = main, escort, chance
-        main.position = escort.position = self.position
-
-    cdef int refresh(self) except -1:
-        self.between = True
-        return self.main.refresh()
+    def __init__(self, FramedSlice escort, double chance, Proposal proposal, Py_ssize_t stride):
+        Independence.__init__(self, escort.density, proposal, stride)
+        self.escort, self.chance = escort, chance
+        escort.position = self.position
 
     cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
-        if self.between and gk_uniform(rng) < self.chance:
-            self.escort.current = self.escort.density.value(&self.position[0])
+        if not self.filled and gk_uniform(rng) < self.chance:
+            self.escort.current = self.density.value(&self.position[0])
             self.escort.visit(rng, <Py_ssize_t> (gk_uniform(rng) * self.escort.lines))
-            with gil:
-                self.main.refresh()
-        self.main.accepted, self.main.proposed = self.accepted, self.proposed
-        self.between = self.main.advance(rng, rows)
-        self.accepted, self.proposed = self.main.accepted, self.main.proposed
-        return self.between
+            self.weigh()
+        return Independence.advance(self, rng, rows)
 
 
 cdef class Tempered(Density):

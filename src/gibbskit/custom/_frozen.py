@@ -44,7 +44,8 @@ class Frozen:
         points = np.asarray(self._distribution.rvs(size=size, random_state=rng), dtype=float)
         points = points.reshape(count, self.dim)
         values = self.log_density(points)
-        for i in np.flatnonzero(~(values > -np.inf) | ~np.isfinite(points).all(axis=1)):
+        if not values.min() > -np.inf:
+            i = values.argmin()
             raise SamplingError(
                 f"the proposal drew {show(points[i])}, where its own logpdf is {values[i]}; "
                 "choose one with less extreme parameters"
@@ -53,7 +54,7 @@ class Frozen:
 
     def log_density(self, points: Floats) -> Floats:
         values = np.asarray(self._distribution.logpdf(points.copy()), dtype=float)
-        return np.asarray(values.reshape(len(points), -1).sum(axis=1))
+        return np.asarray(np.einsum("ij->i", values.reshape(len(points), -1)))
 
     def require_cover(self, density: Callback, inside: Floats) -> None:
         """Refuse if the target goes on past an end of the support, seen from a point inside it."""

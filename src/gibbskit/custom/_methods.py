@@ -27,6 +27,7 @@ MOST_CROWDING = 4  # see pilot.Verdict
 MOST_EXCESS = 2  # see Surveyed._covers
 LEAST_SHARE = 0.1  # of proposals from the heavy-tailed component
 MOST_SWEEPS = 8  # to a draw
+SWEEP_BUDGET = 40  # sweeps × coordinates to a draw, unless one sweep is more
 
 
 class Surveyed:
@@ -62,7 +63,8 @@ class Surveyed:
             if crowding < MOST_CROWDING and self._covers(proposal):
                 return self._escorted(proposal, 1 + (crowding > 1.5))
         # Enough sweeps between draws to bring their autocorrelation time near 2.
-        sweeps = min(math.ceil(max(_memory(core), _memory(outskirts)) / 2), MOST_SWEEPS)
+        wanted = math.ceil(max(_memory(core), _memory(outskirts)) / 2)
+        sweeps = max(1, min(wanted, MOST_SWEEPS, SWEEP_BUDGET // len(core.widths)))
         label = "slice sampling along the coordinates and fitted axes"
         label += f", {sweeps} sweeps a draw" * (sweeps > 1)
         return self._plan(label, partial(self._slices, sweeps), 400)
@@ -77,14 +79,11 @@ class Surveyed:
         return bool((weights - usual < MOST_EXCESS + rarity / 4).all())
 
     def _escorted(self, proposal: Elliptical, stride: int) -> Plan:
-        def make() -> Sampler:
-            density = self._make()
-            # A slice move takes several calls, each as dear as a vectorised batch.
-            chance = 0.1 if isinstance(density, VectorisedDensity) else 0.5
-            return Escorted(Independence(density, proposal, stride), self._slices(), chance)
-
+        # A slice move takes several calls, each as dear as a vectorised batch.
+        chance = 0.1 if isinstance(self._make(), VectorisedDensity) else 0.5
         label = "independence Metropolis with slice moves"
-        return self._plan(label + f", {stride} steps a draw" * (stride > 1), make, 128)
+        label += f", {stride} steps a draw" * (stride > 1)
+        return self._plan(label, lambda: Escorted(self._slices(), chance, proposal, stride), 128)
 
     def random_walk(self, request: Request) -> Plan:
         return self._smooth.joint(request)._replace(start=self._start)

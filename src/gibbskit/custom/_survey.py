@@ -48,9 +48,9 @@ def lenient(density: Callback) -> Callback:
 
 
 def short_run(sampler: Sampler, start: Floats, rng: Generator, warmup: int, count: int) -> Floats:
-    """Draws (count, width) on this thread, from a stream that nothing else is using."""
+    """Draws (count, width), made holding the GIL, from a stream that nothing else is using."""
     sampler.restore({"position": start})
-    chain = Chain(sampler, rng.bit_generator, warmup, 1)
+    chain = Chain(sampler, rng.bit_generator, warmup, 1, release=False)
     chain.aim([draws := np.empty((count, sampler.width))])
     run_chains([chain], 1, lambda: None)
     return draws

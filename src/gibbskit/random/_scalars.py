@@ -1,5 +1,6 @@
 """Variates of which a draw is one number."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,13 @@ from gibbskit._native import fill
 from gibbskit._typing import Seed
 from gibbskit.errors import InputError
 from gibbskit.random._checks import Size, batch_shape, demand, finite, in_range, numbers, positive
+from gibbskit.random._exports import lone_gamma, lone_truncated_normal
+
+
+def _floats(*values: Any) -> list[float] | None:
+    """The values, if all are plain numbers."""
+    plain = {int, float, np.float64}.issuperset(map(type, values))
+    return [float(value) for value in values] if plain else None
 
 
 def truncated_normal(
@@ -25,13 +33,21 @@ def truncated_normal(
 
     It is exact and takes bounded time however far into a tail the interval lies.
     """
-    mean, sd = finite("mean", mean), positive("sd", sd)
+    generator = as_generator(rng)
+    if size is None and (given := _floats(mean, sd, low, high)):
+        lone = lone_truncated_normal(generator, *given)
+        if math.isfinite(lone):
+            return np.float64(lone)
+    mean, sd = numbers("mean", mean), numbers("sd", sd)
     low, high = numbers("low", low), numbers("high", high)
     shape = batch_shape(size, mean=mean.shape, sd=sd.shape, low=low.shape, high=high.shape)
-    demand(low < np.inf, "low", low, "a number or -inf")
-    demand(high > -np.inf, "high", high, "a number or inf")
-    demand(low <= high, "low", low, "at most high")
-    draws = fill.truncated_normal(as_generator(rng), shape, mean, sd, low, high)
+    draws = fill.truncated_normal(generator, shape, mean, sd, low, high)
+    if not np.isfinite(draws).all():  # an invalid parameter gives NaN
+        finite("mean", mean)
+        positive("sd", sd)
+        demand(low < np.inf, "low", low, "a number or -inf")
+        demand(high > -np.inf, "high", high, "a number or inf")
+        demand(low <= high, "low", low, "at most high")
     return in_range(draws, "change the units")
 
 
@@ -39,6 +55,9 @@ def inverse_gamma(
     shape: ArrayLike, scale: ArrayLike = 1.0, *, size: Size = None, rng: Seed = None
 ) -> Any:
     """Density ∝ x^(−shape − 1) exp(−scale / x)."""
+    given = _floats(shape, scale) if size is None else None
+    if given and 1 <= given[0] < math.inf and 0 < given[1] < 1e200:  # safe from overflow
+        return np.float64(given[1] / lone_gamma(as_generator(rng), given[0]))
     shape, scale = positive("shape", shape), positive("scale", scale)
     batch = batch_shape(size, shape=shape.shape, scale=scale.shape)
     with np.errstate(all="ignore"):
