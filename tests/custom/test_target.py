@@ -96,6 +96,15 @@ def test_auto_on_awkward_shapes(shape):
     assert least_ess(posterior) > 400
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_auto_never_settles_for_a_fit_to_one_of_two_modes(seed):
+    def log_density(x):
+        return np.logaddexp(-((x.item() - 4) ** 2) / 2, math.log(2) - 2 * (x.item() + 3) ** 2)
+
+    x = quick(gk.Target(log_density, 4), 300, chains=1, warmup=100, rng=seed)["x"].ravel()
+    assert np.count_nonzero(np.diff(x > 0)) > 20
+
+
 def test_auto_finds_the_correlations_of_a_normal_and_draws_almost_independently():
     precision = np.linalg.inv(0.99 ** abs(np.subtract.outer(range(8), range(8))))
     posterior = quick(gk.Target(lambda x: -(x @ precision @ x) / 2, np.full(8, 5)))

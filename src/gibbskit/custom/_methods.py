@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gibbskit._engine.memory import require_memory
+from gibbskit._native import fill
 from gibbskit._samplers.base import Sampler
 from gibbskit._samplers.callback import Callback, VectorisedDensity, show
 from gibbskit._samplers.independence import Elliptical, Independence
@@ -24,7 +25,7 @@ from gibbskit.diagnostics import ess
 from gibbskit.errors import InputError
 
 MOST_CROWDING = 4  # see pilot.Verdict
-MOST_EXCESS = 2  # see Surveyed._covers
+MOST_EXCESS, OFFERS = 2, 128  # see Surveyed._covers
 LEAST_SHARE = 0.1  # of proposals from the heavy-tailed component
 MOST_SWEEPS = 8  # to a draw
 SWEEP_BUDGET = 40  # sweeps × coordinates to a draw, unless one sweep is more
@@ -60,7 +61,7 @@ class Surveyed:
             except np.linalg.LinAlgError:
                 continue
             proposal = Elliptical(fit.mean, fit.root, max(share, LEAST_SHARE))
-            if crowding < MOST_CROWDING and self._covers(proposal):
+            if crowding < MOST_CROWDING and self._covers(proposal, fit, rng):
                 return self._escorted(proposal, 1 + (crowding > 1.5))
         # Enough sweeps between draws to bring their autocorrelation time near 2.
         wanted = math.ceil(max(_memory(core), _memory(outskirts)) / 2)
@@ -69,14 +70,19 @@ class Surveyed:
         label += f", {sweeps} sweeps a draw" * (sweeps > 1)
         return self._plan(label, partial(self._slices, sweeps), 400)
 
-    def _covers(self, proposal: Elliptical) -> bool:
-        """Whether no surveyed point would hold a chain for long. A rarer place may do so longer."""
+    def _covers(self, proposal: Elliptical, fit: Fit, rng: Generator) -> bool:
+        """Whether no surveyed point would hold a chain for long. A rarer place may do so longer.
+
+        A chain stays for about the ratio of a point's weight to the mean weight of the offers.
+        """
         core, outskirts, _ = self._found
-        usual = np.median(core.values - log_proposal(proposal, core.draws))
+        offers = fit.mean[:, None] + fit.root @ fill.normal(rng, (len(fit.mean), OFFERS))
+        logs = lenient(self._make()).at_each(offers) - log_proposal(proposal, offers.T.copy())
+        usual = np.logaddexp.reduce(logs) - math.log(OFFERS)
         values = np.concatenate([core.values, outskirts.values])
         weights = values - log_proposal(proposal, np.concatenate([core.draws, outskirts.draws]))
         rarity = np.maximum(np.median(core.values) - values, 0)
-        return bool((weights - usual < MOST_EXCESS + rarity / 4).all())
+        return bool((weights - usual < MOST_EXCESS + rarity / 10).all())
 
     def _escorted(self, proposal: Elliptical, stride: int) -> Plan:
         # A slice move takes several calls, each as dear as a vectorised batch.
