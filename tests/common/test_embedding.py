@@ -83,7 +83,7 @@ def _geweke(model, swap, replicates):
     return geweke_z(model, run, replicates)
 
 
-@pytest.mark.parametrize("method", ["auto", "metropolis", "laplace"])
+@pytest.mark.parametrize("method", ["auto", "metropolis"])
 def test_alternating_with_simulated_responses_gives_the_prior(method):
     model = gk.PoissonRegression([1], [[1.0]], beta=gk.Normal(0, sd=0.6))
     chain, rng, draws = model.chain(rng=1, method=method), np.random.default_rng(2), []

@@ -56,10 +56,10 @@ def test_a_split_run_equals_a_whole_one_even_after_pickling(method):
 
 
 def test_a_split_run_of_framed_slices_equals_a_whole_one():
-    target = gk.Target(lambda x: -np.log1p(x * x).sum(), [0, 0])
-    short = quick(target, 10, chains=1, warmup=200)
+    target = gk.Target(lambda x: -x[0] * x[0] - abs(x[1] - 3 * x[0] * x[0]), [0, 0])
+    short = quick(target, 10, chains=1, warmup=180)
     assert "fitted axes" in short.info["sampler"]
-    assert short.extend(10) == quick(target, 20, chains=1, warmup=200)
+    assert short.extend(10) == quick(target, 20, chains=1, warmup=180)
 
 
 @pytest.mark.parametrize("vectorized", [False, True])

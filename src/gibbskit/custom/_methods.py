@@ -27,7 +27,7 @@ from gibbskit.errors import InputError
 MOST_CROWDING = 4  # see pilot.Verdict
 MOST_EXCESS, OFFERS = 2, 128  # see Surveyed._covers
 LEAST_SHARE = 0.1  # of proposals from the heavy-tailed component
-MOST_SWEEPS = 8  # to a draw
+LEAST_SWEEPS, MOST_SWEEPS = 3, 8  # to a draw
 SWEEP_BUDGET = 40  # sweeps × coordinates to a draw, unless one sweep is more
 
 
@@ -63,8 +63,9 @@ class Surveyed:
             proposal = Elliptical(fit.mean, fit.root, max(share, LEAST_SHARE))
             if crowding < MOST_CROWDING and self._covers(proposal, fit, rng):
                 return self._escorted(proposal, 1 + (crowding > 1.5))
-        # Enough sweeps between draws to bring their autocorrelation time near 2.
-        wanted = math.ceil(max(_memory(core), _memory(outskirts)) / 2)
+        # Enough sweeps between draws to bring their autocorrelation time near 2. A short tour
+        # that never changed modes underrates that time, hence the floor.
+        wanted = max(math.ceil(max(_memory(core), _memory(outskirts)) / 2), LEAST_SWEEPS)
         sweeps = max(1, min(wanted, MOST_SWEEPS, SWEEP_BUDGET // len(core.widths)))
         label = "slice sampling along the coordinates and fitted axes"
         label += f", {sweeps} sweeps a draw" * (sweeps > 1)
