@@ -75,7 +75,7 @@ def quadrature(model, beta, log_variance):
 EARS = np.repeat([0, 1, 2, 3, 4, 6, 10, 17], [38, 10, 10, 6, 3, 2, 2, 1])
 HARD = {
     "overdispersed": (EARS, {}, (-2, 0.7), (-1.7, 2.2)),
-    "conjugate": (EARS, {"beta": gk.ConjugateNormal(1, precision=9)}, (-1.3, 1.1), (-1.5, 2.2)),
+    "conjugate": (EARS, {"beta": gk.ConjugateNormal(1, precision=9)}, (-1.7, 1.1), (-1.5, 2.4)),
     "sparse": (np.repeat([0, 1], [195, 5]), {}, (-9, -2), (-4.5, 3)),
     "zeros": (np.zeros(20), {"beta": gk.Normal(0, sd=2)}, (-11, 0), (-4.5, 4.5)),
     "no extra variance": (
@@ -84,7 +84,7 @@ HARD = {
         (0.6, 1.45),
         (-9.5, 0),
     ),
-    "wide": (np.repeat([0, 1, 40, 900], [30, 4, 3, 3]), {}, (-18, 1), (2, 6.7)),
+    "wide": (np.repeat([0, 1, 40, 900], [30, 4, 3, 3]), {}, (-20, 2), (1.8, 6.7)),
 }
 
 
