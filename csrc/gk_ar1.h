@@ -26,14 +26,16 @@ GK_DISPATCH(gk_ar1_score, (model, points, out), const gk_ar1 *model, const doubl
 GK_DISPATCH(gk_ar1_terms, (model, points, out), const gk_ar1 *model, const double *points,
             double *out)
 
-/* The mode of x given each mu (GK_BATCH), and an sd from the curvature there. */
-GK_DISPATCH(gk_ar1_fit, (model, mu, mode, sd), const gk_ar1 *model, const double *mu, double *mode,
-            double *sd)
+/* Given mu, x is close to mode + sd (z + skew z^2 + bend z^3) for a standard normal z. The cubic is
+ * increasing, and makes the tails heavier than exponential, as the posterior's are not. */
+typedef struct {
+    double mode[GK_BATCH], sd[GK_BATCH], skew[GK_BATCH], bend[GK_BATCH];
+} gk_ar1_cubic;
 
-/* Turn standard normals z (GK_BATCH) into x = mode + sd z (1 + GK_AR1_BEND sd z^2) in place, and
- * add the log densities of those x to log_q. The cubic makes the tails heavier than exponential. */
-#define GK_AR1_BEND (1.0 / 6)
-GK_DISPATCH(gk_ar1_propose, (mode, sd, z, log_q), const double *mode, const double *sd, double *z,
-            double *log_q)
+/* Fit that law at each mu (GK_BATCH), from the derivatives at the mode. */
+GK_DISPATCH(gk_ar1_fit, (model, mu, out), const gk_ar1 *model, const double *mu, gk_ar1_cubic *out)
+
+/* Turn standard normals z (GK_BATCH) into x in place, and add the log densities of x to log_q. */
+GK_DISPATCH(gk_ar1_propose, (fit, z, log_q), const gk_ar1_cubic *fit, double *z, double *log_q)
 
 #endif

@@ -11,13 +11,8 @@
 
 typedef struct {
     ptrdiff_t k;
-    double shape, rate;
     const double *c, *e, *s, *h;
 } gk_linear;
-
-/* out (GK_BATCH) = the log marginal posterior at each log_tau (GK_BATCH), up to a constant. */
-GK_DISPATCH(gk_linear_score, (model, log_tau, out), const gk_linear *model, const double *log_tau,
-            double *out)
 
 /* Turn standard normals z (k, GK_BATCH) into draws of theta given tau (GK_BATCH), in place. */
 GK_DISPATCH(gk_linear_draw, (model, tau, z), const gk_linear *model, const double *tau, double *z)

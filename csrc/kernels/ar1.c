@@ -44,7 +44,7 @@ GK_KERNEL(gk_ar1_terms)(const gk_ar1 *model, const double *points, double *out) 
 /* Exchanging steps and sums changes the sign of x, so let steps be the larger, and scale it to 1.
  * The mode r = e^x is then the root in (0, 1] of r^3 + b r^2 - c r - sums, which is convex there.
  * Newton's method starts above it, from the root without the cubic term. */
-GK_KERNEL(gk_ar1_fit)(const gk_ar1 *model, const double *mu, double *mode, double *sd) {
+GK_KERNEL(gk_ar1_fit)(const gk_ar1 *model, const double *mu, gk_ar1_cubic *out) {
     const double k = fmax(4 * model->shape / 3, 1.5);
     V_EACH(lane) {
         vec one = v_set(1), at = v_load(mu + lane), steps = v_set(model->steps), s = sums(model, at);
@@ -64,18 +64,27 @@ GK_KERNEL(gk_ar1_fit)(const gk_ar1 *model, const double *mu, double *mode, doubl
         }
         vec x = v_log_normal(r), total = v_fma(r, v_add(r, v_add(e, e)), s);
         vec variance = v_div(v_mul(v_add(one, r), total), v_mul(v_mul(v_set(1.5), r), slope));
-        v_store(mode + lane, v_select(exchanged, v_neg(x), x));
-        v_store(sd + lane, v_select(v_less(variance, v_set(9)), v_sqrt(variance), v_set(3)));
+        vec sd = v_select(v_less(variance, v_set(9)), v_sqrt(variance), v_set(3));
+        /* Half the ratio of the third derivative to the second gives the Cornish-Fisher skew. */
+        vec rates = v_add(v_div(one, v_add(one, r)), v_div(v_add(v_add(r, e), v_add(r, e)), total));
+        vec lean = v_fma(r, v_sub(v_div(v_fma(v_set(3), r, b), slope), rates), v_set(0.5));
+        vec skew = v_min(v_set(0.3), v_max(v_set(-0.3), v_mul(v_mul(lean, sd), v_set(-1.0 / 3))));
+        v_store(out->mode + lane, v_select(exchanged, v_neg(x), x));
+        v_store(out->sd + lane, sd);
+        v_store(out->skew + lane, v_select(exchanged, v_neg(skew), skew));
+        v_store(out->bend + lane, v_fma(v_add(skew, skew), skew, v_mul(sd, v_set(1.0 / 8))));
     }
 }
 
-GK_KERNEL(gk_ar1_propose)(const double *mode, const double *sd, double *z, double *log_q) {
+GK_KERNEL(gk_ar1_propose)(const gk_ar1_cubic *fit, double *z, double *log_q) {
     V_EACH(lane) {
-        vec normal = v_load(z + lane), width = v_load(sd + lane), square = v_mul(normal, normal);
-        vec bend = v_mul(v_mul(width, v_set(GK_AR1_BEND)), square);
-        vec slope = v_mul(width, v_fma(v_set(3), bend, v_set(1)));
+        vec normal = v_load(z + lane), sd = v_load(fit->sd + lane), square = v_mul(normal, normal);
+        vec skew = v_mul(v_load(fit->skew + lane), normal);
+        vec bend = v_mul(v_load(fit->bend + lane), square);
+        vec stretch = v_add(v_set(1), v_add(skew, bend));
+        vec slope = v_mul(sd, v_fma(v_set(3), bend, v_fma(v_set(2), skew, v_set(1))));
         vec before = v_fma(square, v_set(-0.5), v_load(log_q + lane));
-        v_store(z + lane, v_fma(v_mul(width, normal), v_add(v_set(1), bend), v_load(mode + lane)));
+        v_store(z + lane, v_fma(v_mul(sd, normal), stretch, v_load(fit->mode + lane)));
         v_store(log_q + lane, v_sub(before, v_log_normal(slope)));
     }
 }

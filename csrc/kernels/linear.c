@@ -1,34 +1,22 @@
 #include "gk_linear.h"
-#include "simd/vec_math.h"
+#include "simd/vec.h"
 
-/* The precision of theta[j] given tau. */
-V_INLINE vec precision(const gk_linear *model, ptrdiff_t j, vec tau) {
-    return v_fma(tau, v_set(model->c[j] * model->c[j]), v_set(model->s[j] * model->s[j]));
-}
-
-GK_KERNEL(gk_linear_score)(const gk_linear *model, const double *log_tau, double *out) {
-    double tau[GK_BATCH];
-    V_EACH(lane) {
-        vec u = v_load(log_tau + lane), t = v_exp(u);
-        v_store(tau + lane, t);
-        v_store(out + lane, v_fma(u, v_set(model->shape), v_mul(t, v_set(-model->rate))));
-    }
-    for (ptrdiff_t j = 0; j < model->k; j++) {
-        /* Integrating theta[j] out leaves its variance and the gap between data and prior. */
-        double gap = model->s[j] * model->e[j] - model->c[j] * model->h[j];
-        V_EACH(lane) {
-            vec t = v_load(tau + lane), p = precision(model, j, t);
-            vec loss = v_fma(v_div(t, p), v_set(gap * gap), v_log_normal(p));
-            v_store(out + lane, v_fma(loss, v_set(-0.5), v_load(out + lane)));
-        }
-    }
-}
-
+/* theta[j] ~ N((tau c e + s h) / p, 1 / p), with p = tau c^2 + s^2. */
 GK_KERNEL(gk_linear_draw)(const gk_linear *model, const double *tau, double *z) {
+    double flat_sd[GK_BATCH];
+    int have_flat_sd = 0;
     for (ptrdiff_t j = 0; j < model->k; j++, z += GK_BATCH) {
-        vec data = v_set(model->c[j] * model->e[j]), prior = v_set(model->s[j] * model->h[j]);
+        double c = model->c[j], s = model->s[j];
+        if (s == 0) { /* then p = tau, and every such direction has the same sd */
+            if (!have_flat_sd++)
+                V_EACH(lane) v_store(flat_sd + lane, v_sqrt(v_div(v_set(1), v_load(tau + lane))));
+            vec mean = v_set(model->e[j] / c);
+            V_EACH(lane) v_store(z + lane, v_fma(v_load(flat_sd + lane), v_load(z + lane), mean));
+            continue;
+        }
+        vec data = v_set(c * model->e[j]), prior = v_set(s * model->h[j]);
         V_EACH(lane) {
-            vec t = v_load(tau + lane), p = precision(model, j, t);
+            vec t = v_load(tau + lane), p = v_fma(t, v_set(c * c), v_set(s * s));
             v_store(z + lane, v_div(v_fma(v_sqrt(p), v_load(z + lane), v_fma(t, data, prior)), p));
         }
     }

@@ -21,7 +21,6 @@ from gibbskit._samplers.independence cimport Proposal
 
 
 cdef extern from "gk_ar1.h" nogil:
-    const double GK_AR1_BEND
     ctypedef struct gk_ar1:
         double shape, root, pull, pairs, steps, least_ends, ends_centre, least_sums, sums_centre
     void gk_ar1_score(
@@ -30,12 +29,12 @@ cdef extern from "gk_ar1.h" nogil:
     void gk_ar1_terms(
         gk_level level, const gk_ar1 *model, const double *points, double *out
     ) noexcept
+    ctypedef struct gk_ar1_cubic:
+        double[GK_BATCH] mode, sd, skew, bend
     void gk_ar1_fit(
-        gk_level level, const gk_ar1 *model, const double *mu, double *mode, double *sd
+        gk_level level, const gk_ar1 *model, const double *mu, gk_ar1_cubic *out
     ) noexcept
-    void gk_ar1_propose(
-        gk_level level, const double *mode, const double *sd, double *z, double *log_q
-    ) noexcept
+    void gk_ar1_propose(gk_level level, const gk_ar1_cubic *fit, double *z, double *log_q) noexcept
 
 
 def accumulate(const double[:] phi, double[:, ::1] x):
@@ -85,15 +84,15 @@ cdef class MeanProfile(Density):
 
     cdef int score(self, const double *points, double *out) except -1 nogil:
         cdef double[2 * GK_BATCH] peaks
-        cdef double[GK_BATCH] sd
+        cdef gk_ar1_cubic fit
         cdef Py_ssize_t i
+        gk_ar1_fit(self.simd, &self.model, points, &fit)
         for i in range(GK_BATCH):
-            peaks[i] = points[i]
-        gk_ar1_fit(self.simd, &self.model, peaks, &peaks[<int> GK_BATCH], sd)
+            peaks[i], peaks[GK_BATCH + i] = points[i], fit.mode[i]
         gk_ar1_score(self.simd, &self.model, peaks, out)
-        gk_log(self.simd, GK_BATCH, sd, sd)
+        gk_log(self.simd, GK_BATCH, fit.sd, fit.sd)
         for i in range(GK_BATCH):
-            out[i] += sd[i]
+            out[i] += fit.sd[i]
         return 0
 
 
@@ -107,22 +106,25 @@ cdef class SeriesProposal(Proposal):
         self.model, self.marginal = series.terms, marginal
 
     cdef int draw(self, bitgen_t *rng, double *points, double *log_q, double *work) except -1 nogil:
+        cdef gk_ar1_cubic fit
         self.marginal.draw(rng, points, log_q, work)
         gk_fill_normal(rng, GK_BATCH, points + GK_BATCH)
-        gk_ar1_fit(self.simd, &self.model, points, work, work + GK_BATCH)
-        gk_ar1_propose(self.simd, work, work + GK_BATCH, points + GK_BATCH, log_q)
+        gk_ar1_fit(self.simd, &self.model, points, &fit)
+        gk_ar1_propose(self.simd, &fit, points + GK_BATCH, log_q)
         return 0
 
     cdef double log_density(self, const double *point, double *work) except? -1 nogil:
-        cdef double[GK_BATCH] mode, sd
+        cdef gk_ar1_cubic fit
         cdef Py_ssize_t i
         for i in range(GK_BATCH):
             work[i] = point[0]
-        gk_ar1_fit(self.simd, &self.model, work, mode, sd)
-        # The normal z behind this x is the real root of a cubic.
-        cdef double bend = sqrt(3 * GK_AR1_BEND * sd[0])
-        cdef double z = 2 / bend * sinh(asinh(1.5 * bend * (point[1] - mode[0]) / sd[0]) / 3)
-        cdef double log_slope = log(sd[0] * (1 + (bend * z) ** 2))
+        gk_ar1_fit(self.simd, &self.model, work, &fit)
+        # Solve z + a z² + b z³ = (x - mode) / sd, measuring z from the point of inflection.
+        cdef double a = fit.skew[0], b = fit.bend[0], turn = -a / (3 * b), slope = 1 + a * turn
+        cdef double rise = (point[1] - fit.mode[0]) / fit.sd[0] - turn * (1 + turn * (a + turn * b))
+        cdef double scale = sqrt(3 * b / slope)
+        cdef double z = turn + 2 / scale * sinh(asinh(1.5 * scale * rise / slope) / 3)
+        cdef double log_slope = log(fit.sd[0] * (1 + z * (2 * a + 3 * b * z)))
         return self.marginal.log_density(point, work) - z * z / 2 - log_slope
 
 

@@ -37,9 +37,9 @@ cdef extern from "gk_covariance.h" nogil:
 
 
 cdef class WithCovariance(Sampler):
-    """Completes batches of draws from the marginal posterior of mu with Sigma given each.
+    """Independent draws: mu from its marginal posterior, then Sigma given mu.
 
-    `marginal` holds all the state. Its draws are mu and one more number, which is dropped.
+    `marginal` makes a batch of independent draws of mu and one more number, which is dropped.
     """
 
     cdef Sampler marginal
@@ -54,7 +54,7 @@ cdef class WithCovariance(Sampler):
         if marginal.width != d + 1 or marginal.block != GK_BATCH:
             raise ValueError("the marginal sampler must make batches of d + 1 numbers")
         Sampler.__init__(self, 1, d + d * d, GK_BATCH)
-        self.marginal, self.state, self.df = marginal, marginal.state, scatter.df
+        self.marginal, self.df = marginal, scatter.df
         size = abs(scatter.lower).max(axis=1)
         self.centre, self.size, self.lower = scatter.centre, size, scatter.lower / size[:, None]
         self.model = gk_covariance(
@@ -63,16 +63,10 @@ cdef class WithCovariance(Sampler):
         self.bartlett = scratch((d * (d + 1) // 2, GK_BATCH))
         self.work = scratch((d * (d + 3) // 2, GK_BATCH))
 
-    cdef int refresh(self) except -1:
-        return self.marginal.refresh()
-
     cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
-        self.marginal.accepted, self.marginal.proposed = self.accepted, self.proposed
-        cdef int finished = self.marginal.advance(rng, rows)
-        self.accepted, self.proposed = self.marginal.accepted, self.marginal.proposed
-        if finished:
-            self.draw_sigma(rng, rows, rows + self.model.d * GK_BATCH)
-        return finished
+        self.marginal.advance(rng, rows)
+        self.draw_sigma(rng, rows, rows + self.model.d * GK_BATCH)
+        return 1
 
     cdef void draw_sigma(self, bitgen_t *rng, const double *mu, double *out) noexcept nogil:
         # Sigma ~ InverseWishart(df, S)

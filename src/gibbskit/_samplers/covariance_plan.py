@@ -8,9 +8,10 @@ from numpy.random import Generator
 
 from gibbskit._native import fill
 from gibbskit._samplers.covariance import CovarianceGibbs, WithCovariance
+from gibbskit._samplers.least_squares import LeastSquares
 from gibbskit._samplers.plan import Plan, Request
-from gibbskit._samplers.spectrum import LeastSquares, diagonalise, plan_linear
-from gibbskit._typing import Draws, Floats
+from gibbskit._samplers.spectrum import diagonalise, plan_linear
+from gibbskit._typing import Floats
 
 
 class Scatter(NamedTuple):
@@ -47,17 +48,6 @@ def plan_covariance(scatter: Scatter, rows: Floats, mean: Floats, request: Reque
             warmup=500,
         )
 
-    centred = scatter.regression()
-    spectrum = diagonalise(centred, rows, mean - scatter.centre, (0.0, 0.0))
+    spectrum = diagonalise(scatter.regression(), rows, mean - scatter.centre, (0.0, 0.0))
     marginal = plan_linear(spectrum._replace(centre=scatter.centre + spectrum.centre), request)
-
-    def locate(params: Draws) -> Floats:
-        misfit = centred.design @ (params["mu"] - scatter.centre)
-        return marginal.locate({"sigma2": np.asarray((1 + misfit @ misfit) / scatter.df)})
-
-    label = "mu from its marginal posterior, then Sigma given mu"
-    return marginal._replace(
-        label=marginal.label if spectrum.closed_form else label,
-        make=lambda: WithCovariance(marginal.make(), scatter),
-        locate=locate,
-    )
+    return marginal._replace(make=lambda: WithCovariance(marginal.make(), scatter))

@@ -1,13 +1,13 @@
-from gibbskit._samplers.base import Density, Sampler
+from gibbskit._samplers.base import Sampler
+from gibbskit._samplers.envelope import Envelope
 from gibbskit._samplers.spectrum import Spectrum
-
-class LinearDensity(Density):
-    def __init__(self, spectrum: Spectrum) -> None: ...
 
 class LinearSampler(Sampler):
     def __init__(self, spectrum: Spectrum) -> None: ...
 
-class LinearExact(LinearSampler): ...
+class LinearExact(LinearSampler):
+    def __init__(self, spectrum: Spectrum, envelope: Envelope | None = ...) -> None: ...
+
 class LinearGibbs(LinearSampler): ...
 
 class LinearMetropolis(LinearGibbs):

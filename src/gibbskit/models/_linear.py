@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from gibbskit._engine.run import numerical_failures
 from gibbskit._inputs.arrays import as_vector
-from gibbskit._samplers.spectrum import Spectrum, diagonalise, least_squares, with_conjugate_prior
+from gibbskit._samplers.least_squares import least_squares, with_conjugate_prior
+from gibbskit._samplers.spectrum import Spectrum, diagonalise
 from gibbskit._typing import Draws, Floats, MatrixLike
 from gibbskit.models._gaussian import Gaussian
 from gibbskit.models._noise import WIDTH, centre_and_spread

@@ -5,15 +5,9 @@ import math
 import numpy as np
 
 from gibbskit._inputs.parameters import Parameter
+from gibbskit._samplers.least_squares import Groups, LeastSquares, with_conjugate_prior
 from gibbskit._samplers.reduction import group_moments
-from gibbskit._samplers.spectrum import (
-    Groups,
-    LeastSquares,
-    Spectrum,
-    diagonal_spectrum,
-    diagonalise,
-    with_conjugate_prior,
-)
+from gibbskit._samplers.spectrum import Spectrum, diagonal_spectrum, diagonalise
 from gibbskit._typing import Array
 from gibbskit.models._gaussian import Gaussian
 from gibbskit.models._noise import centre_and_spread, default_location_prior

@@ -8,9 +8,9 @@ from numpy.random import Generator
 
 from gibbskit._samplers.covariance_plan import Scatter, plan_covariance
 from gibbskit._samplers.factor import column_norms, rank_tolerance
+from gibbskit._samplers.least_squares import square_triangle
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._samplers.reduction import invert_triangle
-from gibbskit._samplers.spectrum import square_triangle
 from gibbskit._typing import Array, Draws, Floats, MatrixLike
 from gibbskit.errors import ImproperPosteriorError, InputError
 from gibbskit.models._laws import InverseWishartLaw
@@ -35,6 +35,15 @@ def _scale_rows(scale: Floats) -> Floats:
     """Rows R (d, d) with R'R = scale."""
     diagonal = np.count_nonzero(scale) == np.count_nonzero(scale.diagonal())
     return np.sqrt(scale) if diagonal else _precision_root(scale)
+
+
+def _require_regular(condition: float) -> None:
+    if condition > WORST_CONDITION:
+        raise InputError(
+            "draws of Sigma would be singular in float64, because columns of Y are almost "
+            "collinear or the prior of mu is very far from them; drop a column, move that prior, "
+            "or give Sigma's prior a larger scale"
+        )
 
 
 class MultivariateNormalModel(Multivariate):
@@ -108,6 +117,9 @@ class MultivariateNormalModel(Multivariate):
         self._require_spread(condition)
         require_representable(float(upper.diagonal().min()) / math.sqrt(df))
         self._scatter = Scatter(centre, weight, upper.T.copy(), inverse.T.copy(), df)
+        if mu.rank and not mu.conjugate:
+            with np.errstate(all="ignore"):
+                self._require_agreement()
 
     def _require_rows(self, spare: float) -> None:
         """`spare` is the power with which the posterior falls as Sigma's largest sd grows."""
@@ -128,12 +140,21 @@ class MultivariateNormalModel(Multivariate):
                 "constant (as when there are no more rows than columns), and the prior of Sigma "
                 f"has scale 0 along it; drop a column, or {MEND}"
             )
-        if condition > WORST_CONDITION:
-            raise InputError(
-                "draws of Sigma would be singular in float64, because columns of Y are almost "
-                "collinear or the prior of mu is far from them; drop a column, or give Sigma's "
-                "prior a larger scale"
-            )
+        _require_regular(condition)
+
+    def _require_agreement(self) -> None:
+        """A prior that holds mu far from the data stretches Sigma along that one direction."""
+        centre, weight, lower, inverse, df = self._scatter
+        gap = self._mu.mean - centre
+        if weight * abs(inverse @ gap).max() < WORST_CONDITION / 1e3:
+            return
+        rows = self._mu.rows
+        gap = np.where(abs(gap * rows).max(axis=0) > 1, gap, 0)
+        # mu stays by its prior if leaving it would cost more than stretching Sigma does.
+        stretch = np.log(np.hypot.reduce(weight * inverse @ gap, initial=1.0))
+        if not np.hypot.reduce(rows @ gap, initial=0.0) ** 2 / 2 < df * stretch:
+            stretched = square_triangle(np.vstack([lower.T, weight * gap]))
+            _require_regular(invert_triangle(stretched)[1])
 
     def _plan(self, request: Request) -> Plan:
         rows = np.empty((0, len(self._centre))) if self._mu.conjugate else self._mu.rows

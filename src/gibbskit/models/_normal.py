@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from gibbskit._inputs.arrays import as_vector
 from gibbskit._inputs.parameters import Parameter
-from gibbskit._samplers.spectrum import Groups, Spectrum, diagonal_spectrum
+from gibbskit._samplers.least_squares import Groups
+from gibbskit._samplers.spectrum import Spectrum, diagonal_spectrum
 from gibbskit._typing import Draws, Floats
 from gibbskit.models._laws import fixed_number
 from gibbskit.models._means import Means
