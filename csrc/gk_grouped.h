@@ -6,8 +6,6 @@
  * accurate when one variance is 1e-30 of another. A "triangle" stands for the sum over j of
  *     d[j] (x[j] + sum of u[j][l] x[l] over l > j - t[j])^2,
  * and is stored by rows, with d on the diagonal, u above it and t in the last column.
- *
- * Each kernel handles the first `lanes` points of a batch, rounded up to whole vectors.
  */
 #ifndef GK_GROUPED_H
 #define GK_GROUPED_H
@@ -16,9 +14,10 @@
 
 /* Outside plus or minus this, a log variance has no density. Ratios of variances stay finite. */
 #define GK_GROUPED_RANGE 340
-/* The vectors of work space that the kernels need, and the doubles that hold them once aligned. */
-#define GK_GROUPED_VECTORS(k) (((k) + 1) * (4 * (k) + 3))
-#define GK_GROUPED_WORK(k) (8 * GK_GROUPED_VECTORS(k) + 8)
+/* Work space: the vectors for one group, the numbers for one point, and the doubles in all. */
+#define GK_GROUPED_OWN(k) (((k) + 1) * (3 * (k) + 1))
+#define GK_GROUPED_TALLY(k) (2 * ((k) + 1) * ((k) + 1) + 3)
+#define GK_GROUPED_WORK(k) (8 + 8 * GK_GROUPED_OWN(k) + GK_BATCH * GK_GROUPED_TALLY(k))
 
 typedef struct {
     ptrdiff_t k, kinds;
@@ -35,18 +34,19 @@ typedef struct {
     double *work;
 } gk_grouped;
 
-/* out (GK_BATCH) = the log posterior of log_v (k + 1, GK_BATCH), up to a constant. */
+/* out (GK_BATCH) = the log posterior of log_v (k + 1, GK_BATCH), up to a constant. Only the first
+ * `lanes` points are scored, rounded up to whole vectors. */
 GK_DISPATCH(gk_grouped_score, (model, lanes, log_v, out), const gk_grouped *model, int lanes,
             const double *log_v, double *out)
 
 /* Turn standard normals z (k, GK_BATCH) into draws of beta given precisions 1 / v, in place. */
-GK_DISPATCH(gk_grouped_beta, (model, lanes, precision, z), const gk_grouped *model, int lanes,
+GK_DISPATCH(gk_grouped_beta, (model, precision, z), const gk_grouped *model,
             const double *precision, double *z)
 
 /* Turn standard normals z (count, k, GK_BATCH) into draws for the groups from `first` on, given
  * beta and the precisions: centre + scale coef, or scale (coef - beta) if `deviations`. */
-GK_DISPATCH(gk_grouped_effects, (model, lanes, first, count, deviations, precision, beta, z),
-            const gk_grouped *model, int lanes, ptrdiff_t first, ptrdiff_t count, int deviations,
+GK_DISPATCH(gk_grouped_effects, (model, first, count, deviations, precision, beta, z),
+            const gk_grouped *model, ptrdiff_t first, ptrdiff_t count, int deviations,
             const double *precision, const double *beta, double *z)
 
 #endif

@@ -22,6 +22,7 @@ from gibbskit.errors import InputError
 MOST_COLLAPSED = 24
 MOST_INFLATION = 3.0  # of a variance's variance by the others, for them to be proposed apart
 MOST_STRIDE = 32
+WIDENING = 0.85  # of each axis's log density, since a proposal does better too wide than too narrow
 COLLAPSED = "the variances by {}, then the means given the variances"
 
 # The parameters' values as one draw (width), in the order of the model's.
@@ -73,8 +74,8 @@ def _stride(crowding: float) -> int:
 
 def _by_axes(density: VarianceDensity, found: Survey, rng: Generator) -> tuple[Proposal, int]:
     """Propose each log variance from its own histogram, which follows plateaus and long tails."""
-    mode, inflation = found.modes[0], found.covariance.diagonal()
-    axes = (Axis(density, mode, found.top, j, 1 / inflation[j]) for j in range(density.dim))
+    mode, powers = found.modes[0], WIDENING / found.covariance.diagonal()
+    axes = (Axis(density, mode, found.top, j, powers[j]) for j in range(density.dim))
     proposal = Product(
         [
             Histogram(axis, mode[j], found.sd[j], -LOG_RANGE, LOG_RANGE)

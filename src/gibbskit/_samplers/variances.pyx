@@ -41,10 +41,10 @@ cdef extern from "gk_grouped.h" nogil:
         gk_level level, const gk_grouped *model, int lanes, const double *log_v, double *out
     ) noexcept
     void gk_grouped_beta(
-        gk_level level, const gk_grouped *model, int lanes, const double *precision, double *z
+        gk_level level, const gk_grouped *model, const double *precision, double *z
     ) noexcept
     void gk_grouped_effects(
-        gk_level level, const gk_grouped *model, int lanes, Py_ssize_t first, Py_ssize_t count,
+        gk_level level, const gk_grouped *model, Py_ssize_t first, Py_ssize_t count,
         bint deviations, const double *precision, const double *beta, double *z
     ) noexcept
 
@@ -120,13 +120,13 @@ cdef class VarianceDensity(Density):
                 precision[i] = 1 / variance[i]
                 variance[i] = max(variance[i] * self.variance_units[j], 5e-324)
         gk_fill_normal(rng, k * GK_BATCH, rows)
-        gk_grouped_beta(self.simd, &self.model, GK_BATCH, precision, rows)
+        gk_grouped_beta(self.simd, &self.model, precision, rows)
         while first < self.count:
             groups = min(<Py_ssize_t> CHUNK, self.count - first)
             z = variance + (self.dim + first * k) * GK_BATCH
             gk_fill_normal(rng, groups * k * GK_BATCH, z)
             gk_grouped_effects(
-                self.simd, &self.model, GK_BATCH, first, groups, self.deviations, precision, rows, z
+                self.simd, &self.model, first, groups, self.deviations, precision, rows, z
             )
             first += groups
         for j in range(k):
