@@ -22,7 +22,8 @@ from gibbskit.errors import InputError
 MOST_COLLAPSED = 24
 MOST_INFLATION = 3.0  # of a variance's variance by the others, for them to be proposed apart
 MOST_STRIDE = 32
-WIDENING = 0.85  # of each axis's log density, since a proposal does better too wide than too narrow
+# Densities' costs: past the first, set-up is frugal, and past the second a run would take hours.
+COSTLY, MOST_COST = 1e5, 1e9
 COLLAPSED = "the variances by {}, then the means given the variances"
 
 # The parameters' values as one draw (width), in the order of the model's.
@@ -42,9 +43,9 @@ def _textbook(problem: Problem, method: str, flatten: Flatten) -> Plan:
     kinds, (offset, factor) = merge(problem), problem.units()
     density = VarianceDensity(problem, kinds)
     guess, sd = first_guess(problem, kinds), np.full(density.dim, 0.5)
-    if len(problem.centre) <= MOST_COLLAPSED:
-        found = survey(density, problem, kinds)
-        guess, sd = found.modes[0], np.minimum(2 * found.sd, 1)
+    if density.cost < COSTLY and len(problem.centre) <= MOST_COLLAPSED:
+        summits, _, sds = density.climb(guess[None], [-1])
+        guess, sd = summits[0], np.minimum(2 * sds[0], 1)
 
     def start(rng: Generator) -> Floats:
         point = guess + sd * fill.normal(rng, density.dim)
@@ -72,17 +73,43 @@ def _stride(crowding: float) -> int:
     return 1 << max(0, math.ceil(math.log2(crowding / 1.5)))
 
 
+def _axes(density: VarianceDensity, found: Survey) -> tuple[Floats, Floats]:
+    """Points (dim, n) in order along each axis through the mode, and the log density's falls."""
+    dim, mode, sd = density.dim, found.modes[0][:, None], found.sd[:, None]
+    each = np.arange(dim)
+
+    def scan(low: Floats, high: Floats, count: int) -> tuple[Floats, Floats]:
+        low, high = np.arcsinh((low - mode) / sd), np.arcsinh((high - mode) / sd)
+        steps = low + (high - low) * (np.arange(count) / (count - 1))
+        knots = (mode + sd * np.sinh(steps)).clip(-LOG_RANGE, LOG_RANGE)
+        points = np.empty((dim, dim, count))
+        points[...] = mode[:, None]
+        points[each, each] = knots
+        return knots, found.top - density.at_each(points.reshape(dim, -1)).reshape(dim, count)
+
+    # A coarse scan of the whole range, then a finer one of the part that has any mass.
+    knots, falls = scan(np.array(-LOG_RANGE), np.array(LOG_RANGE), 32)
+    near = falls < 40
+    low = knots[each, np.maximum(near.argmax(axis=1) - 1, 0), None]
+    high = knots[each, np.minimum(32 - near[:, ::-1].argmax(axis=1), 31), None]
+    finer = scan(low, high, 32 if density.cost > COSTLY else 96)
+    both = np.concatenate([(knots, falls), finer, (mode, 0 * mode)], axis=2)
+    knots, falls = both[:, each[:, None], both[0].argsort(axis=1)]
+    return np.ascontiguousarray(knots), falls
+
+
 def _by_axes(density: VarianceDensity, found: Survey, rng: Generator) -> tuple[Proposal, int]:
     """Propose each log variance from its own histogram, which follows plateaus and long tails."""
-    mode, powers = found.modes[0], WIDENING / found.covariance.diagonal()
-    axes = (Axis(density, mode, found.top, j, powers[j]) for j in range(density.dim))
+    dim, (knots, falls) = density.dim, _axes(density, found)
+    # A marginal is wider than a conditional, and a proposal does better too wide than too narrow.
+    powers = max(0.85, 1 - 0.45 / dim) / found.covariance.diagonal()
     proposal = Product(
         [
-            Histogram(axis, mode[j], found.sd[j], -LOG_RANGE, LOG_RANGE)
-            for j, axis in enumerate(axes)
+            Histogram(Axis(knots[j], powers[j] * falls[j]), centre, sd, -LOG_RANGE, LOG_RANGE)
+            for j, (centre, sd) in enumerate(zip(found.modes[0], found.sd, strict=True))
         ]
     )
-    logs = proposal.log_weights(density, 8 + 2 * density.dim, rng)
+    logs = proposal.log_weights(density, 8 + 2 * dim * (density.cost < COSTLY), rng)
     weights = np.exp(logs - logs.max())
     mean = weights.sum() / len(logs)
     crowding = weights @ weights / len(logs) / mean**2
@@ -108,6 +135,11 @@ def _collapsed(problem: Problem, request: Request, flatten: Flatten) -> Plan:
     """Independence Metropolis where a proposal can be vouched for, and otherwise slice steps."""
     kinds = merge(problem)
     density = VarianceDensity(problem, kinds)
+    if density.cost > MOST_COST:
+        raise InputError(
+            f"with {len(kinds.counts):,} groups of different design and {density.dim - 1} "
+            "coefficients, method 'auto' would take hours; use method='blocked', or fewer columns"
+        )
     found, dim = survey(density, problem, kinds), density.dim
 
     def start(rng: Generator) -> Floats:

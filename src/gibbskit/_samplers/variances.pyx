@@ -225,40 +225,37 @@ cdef class Ascent:
         for i in range(self.lanes):
             self.sd[j, i] = h[i] / sqrt(fmax(fmin(bend[i], 1e6), h[i] * h[i] / 9))
             if self.held[i] != j and self.height[i] > -INFINITY:
-                settled &= self.height[i] - before[i] < 0.02 and bend[i] < 2
+                settled &= self.height[i] - before[i] < 0.05 and bend[i] < 2
             h[i] = fmax(fabs(self.x[j, i] - start[i]), h[i] / 8 if bend[i] > 1 else h[i])
             h[i] = fmin(h[i], 32)
         return settled
 
 
 cdef class Axis(Density):
-    """The density along one axis through the mode, widened to stand for that axis's marginal.
-
-    Its fall from the mode is multiplied by `power`. A tail that is only polynomial in the fall is
-    added, to reach what lies off the axis, and to let a chain leave a far start.
+    """A stand-in for one log variance's marginal, from how far the log density falls below its
+    mode at some points, in order. The square root of the fall is interpolated, which is exact for
+    a normal. A tail that is only polynomial in the fall reaches for what lies off the axis, and
+    lets a chain leave a far start.
     """
 
-    cdef VarianceDensity density
-    cdef Py_ssize_t axis
-    cdef double top, power
-    cdef double[:, ::1] points
+    cdef const double[::1] knots, roots
 
-    def __init__(self, VarianceDensity density, mode, double top, Py_ssize_t axis, double power):
-        Density.__init__(self, 1, 1, density.cost)
-        self.density, self.top, self.axis, self.power = density, top, axis, power
-        self.points = np.repeat(mode[:, None], GK_BATCH, axis=1)
+    def __init__(self, knots, falls):
+        Density.__init__(self, 1, 1, 20)
+        self.knots, self.roots = knots, np.sqrt(falls.clip(0, 1e200))
 
     cdef int score(self, const double *points, double *out) except -1 nogil:
-        cdef double fall
-        cdef Py_ssize_t i
-        memcpy(&self.points[self.axis, 0], points, GK_BATCH * sizeof(double))
-        self.density.some(GK_BATCH, &self.points[0, 0], out)
+        cdef double share, fall
+        cdef Py_ssize_t i, cell = 0, last = self.knots.shape[0] - 2
         for i in range(GK_BATCH):
-            fall = self.power * (self.top - out[i])
-            out[i] = fmax(-fall, log(0.25) - 3 * log1p(fmax(fall, 0) / 3))
-        if self.cost > 1e4:
-            with gil:
-                PyErr_CheckSignals()
+            cell = cell if points[i] >= self.knots[cell] else 0
+            while cell < last and points[i] > self.knots[cell + 1]:
+                cell += 1
+            share = (points[i] - self.knots[cell]) / fmax(
+                self.knots[cell + 1] - self.knots[cell], 1e-300
+            )
+            fall = ((1 - share) * self.roots[cell] + share * self.roots[cell + 1]) ** 2
+            out[i] = -fall if fall < 3 else fmax(-fall, log(0.25) - 3 * log1p(fall / 3))
         return 0
 
 
