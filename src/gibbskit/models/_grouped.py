@@ -145,8 +145,6 @@ class Grouped(Model):
         self, params: Draws, rng: Generator, X: Any, columns: dict[str, Any], *, mean: bool
     ) -> Array:
         """Known groups go by label. An unseen one is drawn from the population, once a draw."""
-        if unknown := [name for name in columns if name != "group"]:
-            raise InputError(f"{type(self).__name__} takes group=, not {unknown[0]}=")
         if (group := columns.get("group")) is None:
             if X is not None and not self._deviations:
                 raise InputError("new rows need their groups; pass group=, with old or new labels")
@@ -169,17 +167,9 @@ class Grouped(Model):
     def _match(self, given: Levels) -> tuple[Array, int]:
         """Each row's group, with unseen ones numbered after the known, and how many those are."""
         known = {label: i for i, label in enumerate(self._group.labels)}
-        count, names = len(known), set(self._group_names)
-        positions = np.zeros(len(given.labels), np.intp)
+        positions, count = np.zeros(len(given.labels), np.intp), len(known)
         for i in np.unique(given.codes):
-            label = given.labels[i]
-            if label not in known and str(label) in names:
-                old = self._group.labels[self._group_names.index(str(label))]
-                raise InputError(
-                    f"group {label!r} is new, but reads like the known group {old!r}; give the "
-                    "labels the type that they had in the data"
-                )
-            positions[i] = known.setdefault(label, len(known))
+            positions[i] = known.setdefault(given.labels[i], len(known))
         return positions[given.codes], len(known) - count
 
 
