@@ -1,0 +1,1 @@
+"""Judging other people's draws and samplers against a reference."""

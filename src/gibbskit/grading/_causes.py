@@ -1,0 +1,208 @@
+"""Naming a mistake: the draws must match those that it gives, well and better than the truth."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from gibbskit._typing import Array, Floats
+from gibbskit.errors import SamplingError
+from gibbskit.grading import _mistakes
+from gibbskit.grading._accepted import in_storing
+from gibbskit.grading._advice import ADVICE
+from gibbskit.grading._judge import Judgement, bulk_ess
+from gibbskit.grading._layout import Slot
+from gibbskit.grading._mistakes import Mistake
+from gibbskit.grading._names import listing
+from gibbskit.grading._reference import Moments, Reference, Standard, moments
+from gibbskit.grading._scores import LOCATION, SPREAD, Ruler, Tests, compare
+from gibbskit.grading._submission import Submission
+from gibbskit.grading._sweeps import RUNAWAY, in_sweeps
+
+FIT_ALPHA = 0.005  # the chance of rejecting the mistake that was made
+MOST_COMPARED, MOST_CAUSES = 12, 3
+MOST_SWAPPED = 500  # columns
+MOST_CACHED = 400
+
+
+class Cause(NamedTuple):
+    name: str
+    advice: str
+
+
+class _Match(NamedTuple):
+    misfit: float
+    names: tuple[str, ...]
+    evidence: str
+
+
+class _Candidate:
+    """A mistake's draws as the submission would have written them."""
+
+    def __init__(self, mistake: Mistake, values: Floats) -> None:
+        self.mistake, self.values, self.moments = mistake, values, moments(values)
+        self._ruler: Ruler | None = None
+
+    def ruler(self, like: Ruler) -> Ruler:
+        if self._ruler is None:
+            self._ruler = Ruler(self.values, like.positive, like.steps, like.joint, like)
+        return self._ruler
+
+
+class _Case:
+    """A submission that has failed."""
+
+    def __init__(
+        self, submission: Submission, standard: Standard, judgement: Judgement, reference: Reference
+    ) -> None:
+        assert judgement.tests is not None
+        self.reference, self.standard, self.judgement = reference, standard, judgement
+        self.slots, self.raw = submission.slots, submission.values[:, judgement.kept]
+        self.values = reference.layout.relabelled(self.raw, self.slots)
+        self.moments, self.truth = moments(self.values), judgement.tests
+        self.rows = np.array([reference.layout.row(slot) for slot in self.slots])
+        excess = self.truth.excess(FIT_ALPHA)
+        self.failed = excess >= min(1, excess.max())
+        self.gap = float(abs(self.truth.effect[self.failed]).max())
+        self.suspect = np.zeros(len(self.slots), bool)
+        for test in np.flatnonzero(excess >= min(0.5, excess.max())):
+            self.suspect[standard.ruler.columns_of(test) or standard.ruler.joint] = True
+        self.repeats = (np.diff(self.values) == 0).sum(axis=1) / self.values.shape[1]
+
+    def plausible(self, mistake: Mistake) -> bool:
+        """Whether it is worth building: the rows that it acts on must show something."""
+        if mistake.rows is None or not (given := np.isin(self.rows, mistake.rows)).any():
+            return not mistake.rejects
+        return bool(self.suspect[given].any()) and (
+            not mistake.rejects or self.repeats[given].min() > 0.01
+        )
+
+    def _candidate(self, mistake: Mistake, shared: bool) -> _Candidate | None:
+        cache = self.reference.cache.setdefault("draws", {}) if shared else {}
+        viewed = self.reference.cache.setdefault("candidates", {}) if shared else {}
+        if (key := (mistake, self.standard.view)) not in viewed:
+            if mistake not in cache:
+                try:
+                    cache[mistake] = mistake.build()
+                except (np.linalg.LinAlgError, SamplingError):
+                    cache[mistake] = None
+            if len(viewed) >= MOST_CACHED:
+                del viewed[next(iter(viewed))]
+            viewed[key] = self._viewed(mistake, cache[mistake])
+        found: _Candidate | None = viewed[key]
+        return found
+
+    def _viewed(self, mistake: Mistake, draws: Floats | None) -> _Candidate | None:
+        try:
+            values = None if draws is None else self.standard.view.of(draws, self.reference.layout)
+        except np.linalg.LinAlgError:
+            return None
+        return (
+            _Candidate(mistake, values)
+            if values is not None and np.isfinite(values).all()
+            else None
+        )
+
+    def _apart(self, other: Moments) -> float:
+        """The largest difference in central quantiles, in sds: a quick first look."""
+        unit = np.maximum(self.moments.width, other.width) + 2 * self.standard.ruler.steps
+        difference = abs(self.moments.quantiles - other.quantiles)[1:4]
+        return float(np.nan_to_num(difference / np.maximum(unit, 1e-305), nan=np.inf).max())
+
+    def _misfit(self, tests: Tests, rough: bool) -> float | None:
+        """None unless the draws fit, and unless most of what was wrong is accounted for."""
+        slack = min(self.gap / 5, 0.12) if rough else 0.01
+        if tests.excess(FIT_ALPHA, slack).max() > 1:
+            return None
+        if (
+            np.mean(tests.effect[self.failed] ** 2)
+            > np.mean(self.truth.effect[self.failed] ** 2) / 4
+        ):
+            return None
+        # A mistake with adjustable parts fits some noise as well, so it has to fit better.
+        return float(np.sqrt(np.mean(tests.effect**2))) * (1.3 if rough else 1)
+
+    def matches(self, mistakes: Iterable[Mistake], shared: bool = True) -> list[_Match]:
+        built = (
+            self._candidate(mistake, shared) for mistake in mistakes if self.plausible(mistake)
+        )
+        candidates = sorted(filter(None, built), key=lambda c: self._apart(c.moments))
+        reach, found = 0.4 + 8 / np.sqrt(max(self.judgement.least_ess, 1)), []
+        for place, candidate in enumerate(candidates):
+            mistake, misfit = candidate.mistake, None
+            if self._runs_away_like(candidate):
+                misfit = 1.0
+            elif place < MOST_COMPARED and self._apart(candidate.moments) < reach:
+                ruler = candidate.ruler(self.standard.ruler)
+                tests = compare(ruler.measure(self.values), ruler, self.judgement.ess)
+                misfit = self._misfit(tests, mistake.rough)
+            if misfit is not None:
+                found.append(_Match(misfit, mistake.causes, f"match {mistake.evidence}"))
+        return found
+
+    def _runs_away_like(self, candidate: _Candidate) -> bool:
+        """A diverging chain has no distribution to match, only columns and directions."""
+        if not candidate.mistake.rough:
+            return False
+        due = self.standard.moments
+        own, other = (_escapes(values, due) for values in (self.values, candidate.values))
+        return bool(other.any() and np.array_equal(own, other))
+
+    def swapped(self) -> list[_Match]:
+        """Give each column to the element whose quantiles it is nearest to, and test again."""
+        from scipy.optimize import linear_sum_assignment
+
+        if not 1 < len(self.slots) <= MOST_SWAPPED:
+            return []
+        due, seen = self.standard.moments, moments(self.raw).quantiles[1:4, None]
+        apart = abs(seen - due.quantiles[1:4, :, None]).sum(axis=0) / (due.width + due.sd)[:, None]
+        cost = np.log1p(np.nan_to_num(apart, nan=1e300, posinf=1e300)) - 0.05 * np.eye(len(apart))
+        order = linear_sum_assignment(cost)[1]
+        if not len(moved := np.flatnonzero(order != np.arange(len(order)))):
+            return []
+        values = self.reference.layout.relabelled(self.raw[order], self.slots)
+        ruler = self.reference.standard(self.slots, values).ruler
+        misfit = self._misfit(compare(ruler.measure(values), ruler, bulk_ess(values)), False)
+        held = listing([f"{self.slots[order[j]].label} holds {self.slots[j].label}" for j in moved])
+        return [] if misfit is None else [_Match(misfit, ("swapped-columns",), f"fit if {held}")]
+
+
+def _escapes(values: Floats, due: Moments) -> Array:
+    """For each column, whether it goes absurdly far up (1), down (2) or both ways (3)."""
+    z = (values - due.quantiles[2][:, None]) / (due.width + due.sd)[:, None]
+    return np.asarray(((z > RUNAWAY).mean(axis=1) > 0.1) + 2 * ((z < -RUNAWAY).mean(axis=1) > 0.1))
+
+
+def _for_class(reference: Reference, slots: tuple[Slot, ...] | None) -> list[Mistake]:
+    """The mistakes of output that these columns allow or, with None, those of sampling."""
+    if ("mistakes", slots) not in reference.cache:
+        sources = (_mistakes.in_likelihood, _mistakes.in_acceptance, _mistakes.in_prior, in_sweeps)
+        listed = (
+            [_mistakes.in_output(reference, slots)] if slots else [s(reference) for s in sources]
+        )
+        reference.cache["mistakes", slots] = [mistake for some in listed for mistake in some]
+    mistakes: list[Mistake] = reference.cache["mistakes", slots]
+    return mistakes
+
+
+def diagnose(
+    submission: Submission, standard: Standard, judgement: Judgement, reference: Reference
+) -> list[Cause]:
+    """The mistakes that explain why the draws failed, best first."""
+    case = _Case(submission, standard, judgement, reference)
+    found = case.swapped() + case.matches(_for_class(reference, case.slots))
+    if not found or case.gap < 1:
+        found += case.matches(_for_class(reference, None))
+    # Storing only accepted moves widens the posterior a little, and leaves no repeats.
+    widened = case.truth.effect[case.failed & (case.truth.kinds >= SPREAD)].max(initial=0) > 0
+    moved = case.failed[case.truth.kinds == LOCATION].any()
+    unrepeated = case.repeats[~standard.whole].min(initial=1) < 0.01
+    if unrepeated and case.gap < 0.8 and (widened or moved):
+        found += case.matches(in_storing(reference, case.slots, case.values), shared=False)
+
+    causes: dict[str, Cause] = {}
+    found.sort(key=lambda match: match.misfit)
+    for match in found:
+        for name in match.names if match.misfit <= 1.5 * found[0].misfit + 0.01 else ():
+            causes.setdefault(name, Cause(name, f"The draws {match.evidence}. {ADVICE[name]}"))
+    return list(causes.values())[:MOST_CAUSES]
