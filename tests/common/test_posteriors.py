@@ -3,9 +3,7 @@
 from functools import cache
 
 import numpy as np
-import pytest
-from catalogue import every_method, every_spec, specs
-from support.geweke import geweke_z
+from catalogue import every_method, every_spec
 from support.truth import LIMIT, WeightedPrior, columns, quick
 
 
@@ -33,29 +31,6 @@ def test_auto_is_right_at_each_simd_level(spec, level):
     z, error = truth(spec).compare(columns(quick(spec.build(), 2000, rng=2), 2))
     assert error < 0.03
     assert z < LIMIT
-
-
-@every_method()
-def test_joint_distribution(spec, method):
-    def run(model, start, seed):
-        posterior = quick(model, 8, chains=1, warmup=0, method=method, init=start, rng=seed)
-        return {name: values[0] for name, values in posterior.items()}
-
-    assert geweke_z(spec.build(), run) < LIMIT
-
-
-@pytest.mark.parametrize("slip", [False, True])
-def test_joint_distribution_catches_a_variance_used_as_an_sd(slip):
-    spec = next(spec for spec in specs() if spec.name == "linear-known-variance")
-    x, prior = spec.data[1], spec.priors["beta"]
-    cov = np.linalg.inv(x.T @ x / 0.6 + prior.precision)
-
-    def run(model, start, seed):
-        mean = cov @ (x.T @ model._y / 0.6 + prior.precision @ prior.mean)
-        noise = np.random.default_rng(seed).standard_normal((8, 2))
-        return {"beta": mean + noise @ (cov if slip else np.linalg.cholesky(cov)).T}
-
-    assert (geweke_z(spec.build(), run) > LIMIT) == slip
 
 
 @every_spec()

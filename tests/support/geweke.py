@@ -1,28 +1,29 @@
-"""Geweke's (2004) joint-distribution test, on independent replicates.
-
-Draw parameters from the prior and data given them, then run the sampler from those parameters.
-If it leaves the posterior invariant, every function of parameters and data keeps its mean.
-"""
+"""`gk.check_step` for samplers that are cheaper to run for several draws at a time."""
 
 import numpy as np
 
-from support.truth import columns
+import gibbskit as gk
+from gibbskit.grading._step_check import STEPS
+from support.truth import LIMIT
+
+
+def joint_report(model, run, replicates=150):
+    """`run(model, start, seed)` gives the next few draws, each (draw, ...)."""
+    seeds, pending, data = iter(range(10**9)), [], None
+
+    def step(params, y, rng):
+        nonlocal data
+        if y is not data:
+            data, draws = y, run(model.with_response(y), params, next(seeds))
+            places = np.arange(STEPS) * len(next(iter(draws.values()))) // STEPS
+            pending[:] = [{name: x[place] for name, x in draws.items()} for place in places]
+        return pending.pop(0)
+
+    return gk.check_step(model, step, replicates=replicates, alpha=1e-4)
 
 
 def geweke_z(model, run, replicates=150):
-    """The largest |z|. `run(model, start, seed)` gives the next few draws, each (draw, ...)."""
-    prior = model.sample_prior(replicates, rng=5)
-    data = model.simulate(prior, rng=6)
-    spread = np.sort(columns(model._canonical(model.sample_prior(1000, rng=7)), 1), axis=0)
-    changes = []
-    for i, y in enumerate(data):
-        given, start = model.with_response(y), {name: v[i] for name, v in prior.items()}
-        moved = run(given, start, i)
-        path = model._canonical({k: np.concatenate([start[k][None], moved[k]]) for k in start})
-        ranks = (columns(path, 1)[:, None] > spread).mean(axis=1) - 0.5
-        fit = given.log_likelihood(path).sum(axis=-1)
-        change = np.column_stack([ranks, ranks**2])
-        changes.append([*(change[1:].mean(axis=0) - change[0]), fit[1:].mean() - fit[0]])
-    changes = np.array(changes)
-    error = changes.std(axis=0, ddof=1) / np.sqrt(replicates)
-    return np.max(np.abs(changes.mean(axis=0)) / np.maximum(error, 1e-9))
+    """The largest |z|, or infinity if the sampler is at fault in some other way."""
+    report = joint_report(model, run, replicates)
+    z = report.to_dict().get("largest_t", np.inf)
+    return z if report or z > LIMIT else np.inf

@@ -59,6 +59,11 @@ def _places(labels: Sequence[str]) -> dict[str, int]:
     return unique | {label: position for position, label in enumerate(labels)}
 
 
+def _overruns(family: Family, tokens: tuple[str, ...]) -> bool:
+    pairs = zip(tokens, family.shape, strict=True)
+    return any(token.isdecimal() and int(token) > length for token, length in pairs)
+
+
 class Names:
     """The names that a reference answers to."""
 
@@ -108,9 +113,13 @@ class Names:
         """A column's family and its indices as written; None if it is not one of ours."""
         name = name.strip()
         starting = [(s, f) for s, f in self._spellings if name.casefold().startswith(s.casefold())]
-        for spelling, family in sorted(starting, key=lambda p: (-len(p[0]), p[0] not in name)):
-            if (tokens := self._tokens(family, name[len(spelling) :])) is not None:
-                return family, tokens
+        readings = [
+            (family, tokens)
+            for spelling, family in sorted(starting, key=lambda p: (-len(p[0]), p[0] not in name))
+            if (tokens := self._tokens(family, name[len(spelling) :])) is not None
+        ]
+        if readings:  # sigma12 is an element of a matrix, unless there are twelve sds
+            return min(readings, key=lambda reading: _overruns(*reading))
         # A coefficient may go by its label alone, which R may have prefixed with an X.
         for label in () if name.isdigit() else (name, name.removeprefix("X.")):
             vectors = [f for f in self.families if len(f.shape) == 1 and f.power == 1]

@@ -167,8 +167,10 @@ def _joint(slots: tuple[Slot, ...]) -> Array:
 
 
 def _least_ess(posterior: Posterior) -> float:
-    each = [np.ravel(diagnostics.ess(posterior[p.name])) for p in posterior.model._parameters]
-    ess = np.concatenate(each)
+    """Over up to 20 elements of each parameter."""
+    each = [posterior[p.name] for p in posterior.model._parameters]
+    each = [x.reshape(*x.shape[:2], -1) for x in each]
+    ess = np.concatenate([np.ravel(diagnostics.ess(x[..., :: x.shape[2] // 20 + 1])) for x in each])
     return float(np.nanmin(ess)) if np.isfinite(ess).any() else 1.0
 
 

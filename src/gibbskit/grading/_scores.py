@@ -37,6 +37,10 @@ class Summary(NamedTuple):
     def time(self, cosines: int) -> Floats:
         """Each score's autocorrelation time, with `cosines` degrees of freedom, and at least 1."""
         long_run = self.power[:, :cosines].mean(axis=1, dtype=float)
+        # A faint but slow wander shows in the first few alone, which say little about its size.
+        for few, chance_ratio in ((12, 2.75), (4, 4.6)):  # exceeded once in 1,000 if it is flat
+            slow = self.power[:, : min(few, cosines)].mean(axis=1, dtype=float)
+            long_run = np.where(slow > chance_ratio * long_run, 2 * slow, long_run)
         return np.asarray(np.maximum(long_run / np.maximum(self.variance, 1e-12), 1))
 
 

@@ -66,7 +66,9 @@ def open_source(draws: Any, names: Names, options: Mapping[str, Any]) -> Source:
 def _load_arrays(path: Path) -> Any:
     """An array, or a mapping of them. Nothing is unpickled."""
     try:
-        if not zipfile.is_zipfile(path):
+        with path.open("rb") as start:
+            zipped = start.read(2) == b"PK"
+        if not zipped:
             return np.array(np.load(path, mmap_mode="r", allow_pickle=False))
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
@@ -88,14 +90,22 @@ def _load_arrays(path: Path) -> Any:
 
 
 def _read_text(path: Path, options: Mapping[str, Any]) -> Table:
-    """Blank rows hold no draws. A first row such as 0,1,2 is passed over, which can do no harm."""
+    """Draws settle some of what is ambiguous in data: a blank row holds none, a first row such as
+    0,1,2 can be passed over without harm, and a first column of counts is no parameter."""
     given: dict[str, Any] = {"blank_rows": "skip", **options}
     try:
         return read_table(path, **given)
     except InputError as error:
-        if "set header=True" not in str(error):
-            raise
-    return read_table(path, **{**given, "header": True})
+        message = str(error)
+    if "set header=True" in message:
+        return read_table(path, **{**given, "header": True})
+    if "set row_names=True" in message:
+        table = read_table(path, **{**given, "row_names": True})
+        if all(name.isdigit() for name in table.row_names or ()):
+            return table
+    if "set " in message and not options:
+        message += " (an option of `gibbskit grade`; in Python, pass a data frame instead)"
+    raise InputError(message)
 
 
 def _from_table(table: Table, names: Names) -> Source:

@@ -7,16 +7,14 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gibbskit._typing import Array, Floats
+from gibbskit._typing import Floats
 from gibbskit.errors import InputError
+from gibbskit.grading._chains import counter, role, rows_by_chain, stored_in_turn
 from gibbskit.grading._layout import HUGE, Layout, Slot, distinct_elements
 from gibbskit.grading._names import Family, Names, listing
 from gibbskit.grading._sources import Source, open_source
 
 ColumnNames: TypeAlias = Sequence[str | None] | Mapping[str, str | None] | None
-
-_CHAIN = {"chain", "chains", "chain_id", "chain_num", "walker"}
-_ITERATION = {"iter", "iteration", "iterations", "draw", "step", "sample", "sweep", "index"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +64,16 @@ def _read(
     if len(shapes := {np.atleast_2d(c.values).shape: c.name for c in columns}) > 1:
         given = ", ".join(f"{shape} for {listing([name])}" for shape, name in shapes.items())
         raise InputError(f"the numbers of chains and draws differ: {given}")
-    chains = _chains(source, {column.name for column in columns}, *next(iter(shapes)))
+    chains = rows_by_chain(source, {column.name for column in columns}, *next(iter(shapes)))
+    values = np.array([column.values.ravel() for column in columns])
+    if len(chains) == 1 and (turns := stored_in_turn(values[:, chains[0]])) > 1:
+        chains = [chains[0][first::turns] for first in range(turns)]
+        source.notes.append(f"the rows come from {turns} chains in turn, and were taken so")
     if not any(len(chain) > warmup for chain in chains):
         raise InputError(f"there are no draws{f' after warmup={warmup}' * (warmup > 0)}")
     chains = [chain[warmup:] for chain in chains if len(chain) > warmup]
     rows = np.concatenate(chains)
-    values = np.array([column.values.ravel()[rows] for column in columns])
+    values = values.take(rows, axis=1)
     if (missing := np.isnan(values)).any() and not np.isinf(values).any():
         draw = missing.any(axis=0).argmax()
         name = listing([columns[missing[:, draw].argmax()].name])
@@ -117,7 +119,7 @@ def _by_position(source: Source, layout: Layout) -> tuple[Source, list[_Column]]
     slots = [Slot(p, j) for p in layout.parameters for j in range(p.size)]
     source = _turned(source) if _is_wide(source, {len(slots)}) else source
     extra = len(source.keys) - len(slots)
-    counters = [_counter(source.numbers(j)) for j in range(extra if extra <= 2 else 0)]
+    counters = [counter(source.numbers(j)) for j in range(extra if extra <= 2 else 0)]
     if extra != len(counters) or None in counters or len(set(counters)) < extra:
         raise InputError(
             f"its {len(source.keys):,} columns have no names, and the reference has {len(slots)}: "
@@ -127,16 +129,6 @@ def _by_position(source: Source, layout: Layout) -> tuple[Source, list[_Column]]
     source.notes.append(f"the columns have no names, and were taken as {listing(source.keys)}")
     numbered = enumerate(slots, extra)
     return source, [_Column(source.keys[j], slot, source.numbers(j)) for j, slot in numbered]
-
-
-def _counter(column: Floats) -> str | None:
-    """Whether a column without a name counts iterations or chains."""
-    if column.ndim > 1 or len(column) < 4 or (column % 1).any():
-        return None
-    steps = np.diff(column)
-    if steps[0] > 0 and np.mean(steps == steps[0]) > 0.9:
-        return "iteration"
-    return "chain" if np.mean(steps == 0) > 0.9 and (steps >= 0).all() else None
 
 
 def _by_name(source: Source, known: Names, layout: Layout) -> list[_Column]:
@@ -155,7 +147,7 @@ def _by_name(source: Source, known: Names, layout: Layout) -> list[_Column]:
             used.add(j)
         elif family := known.whole(key):
             raise InputError(f"{key} is one column, but has the shape {family.shape} in the model")
-    others = [key for j, key in enumerate(source.keys) if j not in used and key and not _role(key)]
+    others = [key for j, key in enumerate(source.keys) if j not in used and key and not role(key)]
     if not columns:
         labels = listing([label for p in layout.parameters for label in p.labels])
         raise InputError(
@@ -245,29 +237,3 @@ def _by_element(columns: list[_Column]) -> dict[int, _Column]:
             if 2 * apart.sum() > apart.size:
                 raise InputError(f"{slot.label} differs from its mirror image; give whole matrices")
     return found
-
-
-def _role(key: str) -> str | None:
-    key = key.casefold().strip("._ ")
-    return "chain" if key in _CHAIN else "iteration" if key in _ITERATION else None
-
-
-def _chains(source: Source, used: set[str], count: int, length: int) -> list[Array]:
-    """The rows of each chain, in order."""
-    rows = np.arange(count * length)
-    if count != 1 or not length:
-        return list(rows.reshape(count, length))
-    roles: dict[str | None, Array] = {}
-    for j, key in enumerate(source.keys):
-        if _role(key) and key not in used and np.size(column := source.fetch(j)) == length:
-            roles.setdefault(_role(key), np.ravel(column))
-    iteration = roles.get("iteration", rows)
-    iteration = iteration if iteration.dtype.kind in "iuf" else rows
-    if "chain" in roles:
-        chain = np.unique(roles["chain"].astype(str), return_inverse=True)[1]
-    elif (steps := np.diff(iteration)).min(initial=0) >= 0 and np.mean([*steps, 1]) <= 0.5:
-        chain = rows - np.searchsorted(iteration, iteration)  # a row for each chain in turn
-    else:
-        chain = np.cumsum(iteration == iteration[0]) - 1  # the count starts again
-    order = np.lexsort((iteration, chain))
-    return np.split(order, np.flatnonzero(np.diff(chain[order])) + 1)
