@@ -56,8 +56,9 @@ def test_the_sampler_that_makes_slips_is_right_without_one(case, monkeypatch):
     gk.grade(draws, model, names=posterior.labels, min_ess=50).raise_for_verdict()
 
 
-def test_a_mixture_is_judged_without_its_means_or_its_last_weight():
-    model = next(spec for spec in specs() if spec.model == "NormalMixture").build()
+@pytest.mark.parametrize("spec", [s for s in ONE_OF_EACH if s.model == "NormalMixture"])
+def test_a_mixture_is_judged_without_its_means_or_its_last_weight(spec):
+    model = spec.build()
     posterior = quick(model)
     order = np.random.default_rng(0).random(posterior["mu"].shape).argsort(axis=2)
     mu, sigma2, weights = (

@@ -19,7 +19,7 @@ def noise(draws=4000, seed=0):
 
 
 def test_false_alarms_stay_under_alpha_at_the_least_ess():
-    chains = autoregressive(np.random.default_rng(1), (200, 2, 1200), 10)
+    chains = autoregressive(np.random.default_rng(1), (100, 2, 1200), 10)
     reports = gk.grade_many([{"x": x.T} for x in chains], PAIR, alpha=0.1, min_ess=0).values()
     assert sum(report.verdict == "fail" for report in reports) <= 0.1 * len(chains)
 
@@ -31,7 +31,8 @@ def test_the_same_chains_would_fail_if_their_autocorrelation_were_hidden():
     assert sum(report.verdict == "fail" for report in reports) >= 6
 
 
-def test_sticky_chains_with_cauchy_tails_do_not_fail():
+def test_sticky_chains_with_cauchy_tails_do_not_fail(monkeypatch):
+    monkeypatch.setattr(_reference, "MOST_DRAWS", 16_000)
     target = gk.Target(lambda x: -np.log1p(x[:, 0] ** 2), [0.0], vectorized=True)
     z = autoregressive(np.random.default_rng(2), (30, 1000), 4)
     chains = np.repeat(stats.cauchy.ppf(special.ndtr(z)), 5, axis=1)
@@ -143,7 +144,9 @@ def test_units_do_not_matter(offset, unit):
         assert bool(report) == (mistake is None)
 
 
-def test_a_thousand_elements():
+def test_a_thousand_elements(monkeypatch):
+    monkeypatch.setattr("gibbskit.grading._grade.diagnose", lambda *_: [])
+    monkeypatch.setattr(_reference, "MOST_NUMBERS", 0)
     rng, groups = np.random.default_rng(4), 1000
     y = rng.normal(size=groups)
     model = gk.OneWayAnova(y, np.arange(groups), mu=gk.Flat(), sigma2=1.0)

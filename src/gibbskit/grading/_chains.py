@@ -35,11 +35,13 @@ def rows_by_chain(source: Source, used: set[str], count: int, length: int) -> li
     for j, key in enumerate(source.keys):
         if role(key) and key not in used and np.size(column := source.fetch(j)) == length:
             roles.setdefault(role(key), np.ravel(column))
+    if not roles:
+        return [rows]
     iteration = roles.get("iteration", rows)
     iteration = iteration if iteration.dtype.kind in "iuf" else rows
     if "chain" in roles:
         chain = np.unique(roles["chain"].astype(str), return_inverse=True)[1]
-    elif (steps := np.diff(iteration)).min(initial=0) >= 0 and np.mean([*steps, 1]) <= 0.5:
+    elif (steps := np.diff(iteration)).min(initial=0) >= 0 and 2 * np.count_nonzero(steps) < length:
         chain = rows - np.searchsorted(iteration, iteration)  # a row for each chain in turn
     else:
         chain = np.cumsum(iteration == iteration[0]) - 1  # the count starts again

@@ -98,6 +98,7 @@ class Reference:
     def _draw(self, posterior: Posterior | None) -> Floats:
         sweeps = MOST_ROW_SWEEPS // self.rows
         count = max(min(MOST_DRAWS, MOST_NUMBERS // self.layout.size, sweeps), LEAST_DRAWS)
+        count = count if isinstance(self.subject, Model) else min(count, MOST_DRAWS // 2)
         ess = 0.0 if posterior is None else _least_ess(posterior)
         if isinstance(self.subject, Sampleable) and ess < count / 2:
             posterior = self.run(self.subject, count, 1)

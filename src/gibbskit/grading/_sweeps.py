@@ -27,7 +27,7 @@ from gibbskit.grading._reference import Reference
 MOST_BLOCK = 12  # elements of a normal conditional that are drawn together
 MOST_ELEMENTS = 300
 MOST_WORK = 10**8  # rows of data times evaluations of the density, for one slip
-MOST_CHAINS, LEAST_CHAINS = 400, 12
+MOST_CHAINS, LEAST_CHAINS = 250, 12
 WALK_STEPS = 3
 RUNAWAY = 1e6  # posterior sds
 
