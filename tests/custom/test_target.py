@@ -130,6 +130,8 @@ def test_a_flat_density_is_an_error(method):
         gk.Target(lambda x: -(x[0] ** 2), [0, 0]).sample(method=method)
     with pytest.raises(gk.SamplingError, match="improper"):
         gk.Target(lambda x: 0, 1, bounds=(0, None)).sample(method=method, rng=1)
+    with pytest.raises(gk.SamplingError, match="improper"):
+        gk.Target(lambda x: -math.log(x[0]), 0.5, bounds=(0, 1)).sample(method=method, rng=1)
 
 
 def test_what_cannot_converge_ends_with_a_warning_from_the_callers_line():

@@ -15,7 +15,9 @@ from gibbskit._samplers.base cimport Density, scratch
 
 ctypedef int (*Function)(int, double *, double *, void *) noexcept nogil
 
-cdef double FARTHEST = 1e290  # a draw beyond this is pressing against the end of float64
+# A draw so far out, or so near a bound, is pressing against an end of float64.
+cdef double FARTHEST = 1e290
+cdef double NEAREST = 1e-310
 
 cdef enum:
     ABOVE = 1  # the bits of a coordinate's kind: it is kept above a bound, or below one
@@ -143,23 +145,28 @@ cdef class Callback(Density):
         for i in range(self.dim * count):
             rows[i] = points[i]
         if self.bent:
-            self.unfold_each(count, rows)
+            self.unfold_each(points, count, rows)
         for i in range(self.dim * count):
             if fabs(rows[i]) > FARTHEST:
                 self.refuse_draw(points + i % count, count)
         return 0
 
-    cdef void unfold_each(self, Py_ssize_t count, double *rows) noexcept nogil:
+    cdef int unfold_each(
+        self, const double *points, Py_ssize_t count, double *rows
+    ) except -1 nogil:
         cdef Py_ssize_t i, j
         for j in range(self.dim):
             if self.sides[j].kind:
                 for i in range(j * count, (j + 1) * count):
-                    unfold(&self.sides[j], rows[i], &rows[i])
+                    unfold(&self.sides[j], points[i], &rows[i])
+                    if min(rows[i] - self.sides[j].low, self.sides[j].high - rows[i]) < NEAREST:
+                        self.refuse_draw(points + i % count, count)
+        return 0
 
     cdef int refuse_draw(self, const double *point, Py_ssize_t stride) except -1 with gil:
         raise SamplingError(
             f"a chain ran off to {self.where(point, stride)}, so {self.name} is improper or its "
-            "tails pass the range of float64; add a proper prior, or finite bounds"
+            "tails pass the range of float64; add a proper prior, or sample a logarithm"
         )
 
 
