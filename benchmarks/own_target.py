@@ -16,6 +16,7 @@ import gibbskit as gk
 
 METHODS = gk.Target(abs, 0).methods
 SIGNATURE = "intc(intc, CPointer(float64), CPointer(float64), voidptr)"
+PROPOSAL = stats.norm(0, 1.5)
 WALKERS = 32
 
 
@@ -30,7 +31,7 @@ def timed(run, repeats=5):
 
 
 def sample(function, method, draws):
-    proposal = stats.norm(0, 1.5) if method == "independence" else None
+    proposal = PROPOSAL if method == "independence" else None
     options = {"method": method, "proposal": proposal, "chains": 1, "rng": 1, "check": False}
     return gk.Target(function, [0.1, 0.1]).sample(draws, **options)
 
@@ -54,18 +55,24 @@ def compiled_normal(n, x, out, data):
 
 
 def overhead():
-    """A whole run's time over its evaluations. Only the Python function's own time is taken off."""
-    points = [np.full(2, 0.1)] * 100_000
-    own = timed(lambda: list(map(normal, points)))[0] / len(points)
+    """What more draws cost, over their evaluations. A Python function's own time is taken off."""
+    points = [np.full(2, 0.1)] * 10_000
+    own = timed(lambda: list(map(normal, points)), 30)[0] / len(points)
     print(f"{'ns per evaluation':20}{'Python':>10}{'compiled':>10}")
     for method in METHODS:
-        draws = 20_000 if method == "slice" else 200_000
-        count = evaluations(method, draws)
-        python, compiled = (
-            timed(lambda f=f, m=method, n=draws: sample(f, m, n), repeats)[0] / count
-            for f, repeats in ((normal, 3), (compiled_normal, 7))
-        )
-        print(f"{method:20}{1e9 * (python - own):10.0f}{1e9 * compiled:10.0f}")
+        rate = (evaluations(method, 2049) - evaluations(method, 1)) / 2048
+        python = marginal(normal, method, int(10_000 / rate)) / rate - own
+        compiled = marginal(compiled_normal, method, int(100_000 / rate)) / rate
+        print(f"{method:20}{1e9 * python:10.0f}{1e9 * compiled:10.0f}")
+    rng = np.random.default_rng(1)
+    offers = timed(lambda: PROPOSAL.logpdf(PROPOSAL.rvs((2048, 2), random_state=rng)), 100)[0]
+    print(f"SciPy's rvs and logpdf are {1e9 * offers / 2048:.0f} ns of the independence figures")
+
+
+def marginal(function, method, draws):
+    """Seconds for each draw after the first."""
+    set_up = timed(lambda: sample(function, method, 1), 30)[0]
+    return (timed(lambda: sample(function, method, draws + 1), 30)[0] - set_up) / draws
 
 
 def inverse_gaussian(x):
@@ -107,7 +114,7 @@ def race(steps):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=5000, help="of emcee's ensemble")
+    parser.add_argument("--steps", type=int, default=3000, help="of emcee's ensemble")
     arguments = parser.parse_args()
     overhead()
     race(arguments.steps)
