@@ -65,7 +65,7 @@ HARD = {
     "unbalanced": (one_way([1, 1, 1, 2, 5, 30], 0.3, 10), {}),
     "one row a group": (one_way([1] * 30, 1, 10), {}),
     "flat on the sd": (one_way([4] * 3, 0.1), {"group_var": FLAT_SD, "sigma2": RECIPROCAL}),
-    "two modes": (one_way([4] * 10, 2.6), {"group_var": gk.InverseGamma(2.4, scale=1e-3)}),
+    "two modes": (one_way([4] * 10, 2.6), {"group_var": gk.InverseGamma(3, scale=1e-3)}),
     "mu in conflict": (one_way([4] * 10, 0.5), {"mu": gk.Normal(6.5, sd=1)}),
 }
 
@@ -103,20 +103,20 @@ def test_ten_thousand_groups_with_no_variance_between_them():
 @pytest.mark.parametrize(
     ("groups", "start", "sds", "reach", "how"),
     [
-        (20, -2, [0.5, 0], (-11, 3), "independence"),
+        (20, -2, [0.5, 0], (-11, 3), "histograms"),
         (20, 100, [1, 0.05], (-11, 7), "slice"),  # either variance could explain the groups
-        (3000, 3, [3, 0.6], None, "independence"),  # correlated, but far from zero
+        (10_000, 100, [11, 0.11], None, "normal fit"),  # correlated, but far from zero
     ],
 )
 def test_two_coefficients_match_quadrature(groups, start, sds, reach, how):
     y, x, group = slopes(groups, start + np.arange(5.0), sds)
     model = gk.HierarchicalRegression(y, x, group, beta=gk.Flat(), sigma2=VAGUE, group_var=VAGUE)
-    post = quick(model, 4000 if reach else 160)
+    post = quick(model, 4000) if reach else quick(model, 480, chains=1)
     assert how in post.info["sampler"]
     # Each group's own least-squares fit is N(beta, diag(group_var) + sigma2 (X'X)⁻¹).
     fits, squares = np.linalg.lstsq(x[:5], y.reshape(groups, 5).T)[:2]
     scatter, inverse = groups * np.cov(fits, bias=True), np.linalg.inv(x[:5].T @ x[:5])
-    axes = [np.linspace(-1, 1, 50) * (1 if reach else 0.12)]
+    axes = [np.linspace(-1, 1, 50) * (1 if reach else 0.06)]
     axes += [np.linspace(*reach or 2 * np.log(sd) + np.array([-0.4, 0.4]), 130) for sd in sds]
     a, b, c = np.meshgrid(*axes, indexing="ij", sparse=True)
     p, q, r = np.exp(a) * inverse[0, 0], np.exp(a) * inverse[0, 1], np.exp(a) * inverse[1, 1]

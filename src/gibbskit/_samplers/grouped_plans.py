@@ -10,7 +10,14 @@ from numpy.random import Generator
 from gibbskit._native import fill
 from gibbskit._samplers import grouped
 from gibbskit._samplers.grouped_data import Problem, merge
-from gibbskit._samplers.grouped_survey import EDGE, SCALE_MISMATCH, Survey, first_guess, survey
+from gibbskit._samplers.grouped_survey import (
+    CORRELATED,
+    EDGE,
+    SCALE_MISMATCH,
+    Survey,
+    first_guess,
+    survey,
+)
 from gibbskit._samplers.histogram import Histogram
 from gibbskit._samplers.independence import Elliptical, Independence, Proposal
 from gibbskit._samplers.plan import Plan, Request
@@ -150,15 +157,15 @@ def _collapsed(problem: Problem, request: Request, flatten: Flatten) -> Plan:
         logs: Floats = np.log(variances) - np.log(problem.variance_units)
         return logs.clip(-EDGE, EDGE)
 
-    stride = 0
-    if len(found.modes) == 1:
-        if found.covariance.diagonal().max() < MOST_INFLATION:
-            proposal, stride = _by_axes(density, found, request.rng())
-        elif not len(found.outposts):
-            proposal, stride = _by_ellipse(density, found, request.rng())
+    stride, inflation = 0, found.covariance.diagonal().max()
+    if len(found.modes) == 1 and inflation > CORRELATED and not len(found.outposts):
+        source, (proposal, stride) = "a normal fit", _by_ellipse(density, found, request.rng())
+    if len(found.modes) == 1 and inflation < MOST_INFLATION and not stride:
+        source, (proposal, stride) = "histograms", _by_axes(density, found, request.rng())
     if stride:
+        steps = f", {stride} steps a draw" * (stride > 1)
         return Plan(
-            COLLAPSED.format("independence Metropolis" + f", {stride} steps a draw" * (stride > 1)),
+            COLLAPSED.format(f"independence Metropolis from {source}{steps}"),
             lambda: Independence(VarianceDensity(problem, kinds), proposal, stride),
             start,
             locate,

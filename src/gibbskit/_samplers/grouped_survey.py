@@ -17,6 +17,7 @@ from gibbskit.errors import InputError
 DEPTH = 16.0  # a place this far below the top in log density holds no mass worth a visit
 CONFLICT = 20.0  # the log density that a prior must have at stake to pay for a second mode
 SHARP = 0.07  # a log variance with a smaller sd has no plateau within reach
+CORRELATED = 1.5  # a variance trades with the others if they inflate its variance this much
 EDGE = LOG_RANGE - 10
 
 SCALE_MISMATCH = (
@@ -38,7 +39,7 @@ class Survey(NamedTuple):
 
     def ridges(self) -> tuple[Floats, Array]:
         """Directions in which variances trade against each other, and the one that leads each."""
-        leaders = np.flatnonzero(self.covariance.diagonal() > 1.5)
+        leaders = np.flatnonzero(self.covariance.diagonal() > CORRELATED)
         ridges = np.eye(len(self.sd))[leaders]
         for ridge, j in zip(ridges, leaders, strict=True):
             # A variance with a small part in the trade would only block it by reaching zero.
