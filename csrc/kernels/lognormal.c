@@ -2,6 +2,10 @@
 #include "simd/vec_dense.h"
 #include "simd/vec_math.h"
 
+/* exp(t) for a rate, by the shorter route. Its limits, exp(-300) and exp(600), are far below any
+ * rate that counts and far above any that is accepted. */
+V_INLINE vec growth(vec t) { return v_decay(v_max(v_set(-600), v_neg(t)), 1); }
+
 GK_KERNEL(gk_lognormal_place)(const gk_lognormal *model, const double *coefficients,
                               gk_placing *at) {
     const gk_lognormal m = *model;
@@ -38,7 +42,7 @@ GK_KERNEL(gk_lognormal_weigh)(const gk_lognormal *model, const gk_placing *at, c
     for (ptrdiff_t i = 0; i < m.blocks * GK_BATCH; i += V_WIDTH) {
         vec normal = v_load(z + i), e = v_fma(v_load(p.shrink + i), normal, v_load(p.centre + i));
         vec t = v_fma(v_set(p.sd), e, v_load(p.mean + i)), size = v_load(m.size + i);
-        vec rate = v_mul(size, v_exp(t)), poisson = v_fma(v_load(m.y + i), t, v_sub(size, rate));
+        vec rate = v_mul(size, growth(t)), poisson = v_fma(v_load(m.y + i), t, v_sub(size, rate));
         v_store(to.rate + i, rate);
         v_store(to.excess + i, v_fma(v_mul(v_set(0.5), v_sub(normal, e)), v_add(normal, e), poisson));
     }
@@ -47,7 +51,7 @@ GK_KERNEL(gk_lognormal_weigh)(const gk_lognormal *model, const gk_placing *at, c
 GK_KERNEL(gk_lognormal_lean)(ptrdiff_t count, const double *skew, double *z, double *tilt) {
     for (ptrdiff_t i = 0; i < count; i += V_WIDTH) {
         vec g = v_load(z + i), s = v_load(skew + i), log_slope = v_neg(v_mul(s, g));
-        vec leant = v_fma(v_set(0.5), s, v_div(v_sub(v_set(1), v_exp(log_slope)), s));
+        vec leant = v_fma(v_set(0.5), s, v_div(v_sub(v_set(1), growth(log_slope)), s));
         v_store(z + i, leant);
         v_store(tilt + i, v_fma(v_mul(v_set(0.5), v_sub(g, leant)), v_add(g, leant), log_slope));
     }

@@ -82,6 +82,7 @@ SPECS = [
         {"beta": INDEPENDENT, "sigma2": gk.InverseGamma(5, scale=3)},
         lognormal_rows,
         lambda p: independent_prior(p) + spread_prior(p),
+        sweeps=6000,
         prior_draws=30_000,
     ),
     Spec(
@@ -94,6 +95,7 @@ SPECS = [
         },
         lognormal_rows,
         lambda p: correlated_prior(p) + spread_prior(p),
+        sweeps=6000,
         prior_draws=30_000,
     ),
 ]

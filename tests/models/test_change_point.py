@@ -119,3 +119,12 @@ def test_refusals(y, allow, rate, message):
 def test_a_start_beyond_the_series_is_refused():
     with pytest.raises(gk.InputError, match="from 1 to 2"):
         quick(gk.PoissonChangePoint([1, 2, 3]), method="gibbs", init={"change": 3})
+
+
+@pytest.mark.parametrize("shape", [0.3, 1, 1.7, 40, 1e12])
+def test_batched_gammas_are_independent_and_have_the_right_law(shape):
+    model = gk.PoissonChangePoint([0, 0], rate=gk.Gamma(shape, rate=0))
+    u = stats.gamma(shape).cdf(quick(model, 100_000, chains=1)["rate"][0])
+    assert stats.kstest(u.ravel(), "uniform").pvalue > 1e-4
+    far = abs(u[:, 0] - 0.5) - 0.25  # neighbours share the exponential that tests them
+    assert abs(np.corrcoef(far[1:], far[:-1])[0, 1]) < LIMIT / np.sqrt(len(far))

@@ -10,19 +10,22 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport exp, fabs, log, log1p
 
 from gibbskit._native.kernels cimport GK_BATCH, gk_exp
-from gibbskit._native.variates cimport bitgen_t, gk_beta, gk_gamma, gk_uniform
+from gibbskit._native.variates cimport bitgen_t, gk_beta, gk_fill_uniform, gk_gamma, gk_uniform
 from gibbskit._samplers.base cimport Sampler, scratch
 
 
-cdef inline double draw_rate(bitgen_t *rng, double shape, double rate) noexcept nogil:
-    """A gamma variate. One too small for float64 is rounded up, so that it stays positive."""
-    cdef double value = gk_gamma(rng, shape) / rate
+cdef extern from "gk_gamma_batch.h" nogil:
+    void gk_gamma_batch(bitgen_t *rng, const double *shape, double *out) noexcept
+
+
+cdef inline double positive(double value) noexcept nogil:
+    """A draw too small for float64 is rounded up."""
     return DBL_MIN if value < DBL_MIN else value
 
 
-cdef inline double draw_share(bitgen_t *rng, double a, double b) noexcept nogil:
-    """A beta variate, rounded away from 0 and 1."""
-    return min(max(gk_beta(rng, a, b), DBL_MIN), 1 - DBL_EPSILON / 2)
+cdef inline double share(double value) noexcept nogil:
+    """A draw of p is rounded away from 0 and 1."""
+    return 1 - DBL_EPSILON / 2 if value >= 1 else positive(value)
 
 
 cdef class Table:
@@ -38,7 +41,7 @@ cdef class Table:
         if not 0 < cdf[len(cdf) - 1] < np.inf:
             raise ValueError("the weights must have a finite, positive sum")
         self.cdf = cdf / cdf[len(cdf) - 1]
-        self.guides = 512 << (len(cdf) // 256).bit_length()  # a power of two, so u guides is exact
+        self.guides = 1024 << (len(cdf) // 512).bit_length()  # a power of two: no rounding
         self.guide = np.empty(self.guides, np.intp)
         cdef Py_ssize_t i, cell = 0
         for i in range(self.guides):
@@ -49,11 +52,11 @@ cdef class Table:
     cdef void fill(self, bitgen_t *rng, Py_ssize_t *out) noexcept nogil:
         """Draw GK_BATCH values."""
         cdef Py_ssize_t i, cell
-        cdef double u
+        cdef double[GK_BATCH] u
+        gk_fill_uniform(rng, GK_BATCH, u)
         for i in range(GK_BATCH):
-            u = gk_uniform(rng)
-            cell = self.guide[<Py_ssize_t> (u * self.guides)]
-            while self.cdf[cell] <= u:
+            cell = self.guide[<Py_ssize_t> (u[i] * self.guides)]
+            while self.cdf[cell] <= u[i]:
                 cell += 1
             out[i] = cell
 
@@ -79,11 +82,15 @@ cdef class ChangeExact(ChangeSampler):
     cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
         # change ~ its marginal, then each rate given the change
         cdef Py_ssize_t[GK_BATCH] c
+        cdef double[GK_BATCH] shape, rate, gamma
         cdef Py_ssize_t i, j
         self.table.fill(rng, c)
         for j in range(2):
             for i in range(GK_BATCH):
-                rows[j * GK_BATCH + i] = draw_rate(rng, self.shapes[j, c[i]], self.rates[j, c[i]])
+                shape[i], rate[i] = self.shapes[j, c[i]], self.rates[j, c[i]]
+            gk_gamma_batch(rng, shape, gamma)
+            for i in range(GK_BATCH):
+                rows[j * GK_BATCH + i] = positive(gamma[i] / rate[i])
         for i in range(GK_BATCH):
             rows[2 * GK_BATCH + i] = c[i] + 1
         return 1
@@ -113,7 +120,7 @@ cdef class ChangeGibbs(ChangeSampler):
         # rate[j] ~ Gamma(shape + the segment's total, rate + the segment's length)
         cdef Py_ssize_t j, c = <Py_ssize_t> self.position[2] - 1
         for j in range(2):
-            self.position[j] = draw_rate(rng, self.shapes[j, c], self.rates[j, c])
+            self.position[j] = positive(gk_gamma(rng, self.shapes[j, c]) / self.rates[j, c])
 
     cdef void draw_change(self, bitgen_t *rng) noexcept nogil:
         # P(change = c) ∝ the product over i < c of (rate[0] / rate[1])^y[i] exp(rate[1] - rate[0])
@@ -159,11 +166,11 @@ cdef class InflatedSampler(Sampler):
 
     cdef double draw_p(self, bitgen_t *rng, Py_ssize_t poisson_zeros) noexcept nogil:
         # p ~ Beta(a + Poisson rows, b + other rows)
-        return draw_share(rng, self.a + poisson_zeros, self.b + (self.zeros - poisson_zeros))
+        return share(gk_beta(rng, self.a + poisson_zeros, self.b + (self.zeros - poisson_zeros)))
 
     cdef double draw_rate(self, bitgen_t *rng, Py_ssize_t poisson_zeros) noexcept nogil:
         # rate ~ Gamma(shape + the total, rate + Poisson rows)
-        return draw_rate(rng, self.shape, self.rate + poisson_zeros)
+        return positive(gk_gamma(rng, self.shape) / (self.rate + poisson_zeros))
 
 
 cdef class InflatedExact(InflatedSampler):
@@ -174,12 +181,23 @@ cdef class InflatedExact(InflatedSampler):
         self.table = table
 
     cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
+        # The same conditionals a batch at a time, with the beta as a ratio of gammas
         cdef Py_ssize_t[GK_BATCH] poisson_zeros
+        cdef double[3][GK_BATCH] shape, gamma
         cdef Py_ssize_t i
         self.table.fill(rng, poisson_zeros)
         for i in range(GK_BATCH):
-            rows[i] = self.draw_p(rng, poisson_zeros[i])
-            rows[GK_BATCH + i] = self.draw_rate(rng, poisson_zeros[i])
+            shape[0][i] = self.a + poisson_zeros[i]
+            shape[1][i] = self.b + (self.zeros - poisson_zeros[i])
+            shape[2][i] = self.shape
+        for i in range(3):
+            gk_gamma_batch(rng, shape[i], gamma[i])
+        for i in range(GK_BATCH):
+            if shape[0][i] < 1 and shape[1][i] < 1:  # both gammas may have underflowed
+                rows[i] = self.draw_p(rng, poisson_zeros[i])
+            else:
+                rows[i] = share(gamma[0][i] / (gamma[0][i] + gamma[1][i]))
+            rows[GK_BATCH + i] = positive(gamma[2][i] / (self.rate + poisson_zeros[i]))
         return 1
 
 
