@@ -142,6 +142,17 @@ def test_a_prior_in_conflict_gives_two_modes_and_auto_visits_both():
     assert least_ess(posterior) > 15_000
 
 
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+@pytest.mark.parametrize(("size", "sd"), [(1, 1e-30), (1e40, 1)])
+def test_a_prior_far_tighter_than_the_data_pins_beta(size, sd, method):
+    variance = gk.InverseGamma(2, scale=1e-20)
+    for y in size * Y, np.full(15, size):
+        model = gk.LinearRegression(y, X, beta=gk.Normal(0, sd=sd), sigma2=variance)
+        posterior = quick(model, 3000, method=method, init={"sigma2": size**2})
+        assert_cdf(posterior["sigma2"], stats.invgamma(9.5, scale=y @ y / 2).cdf)
+        assert_cdf(posterior["beta"][..., 0] / sd, stats.norm.cdf)
+
+
 def test_a_columns_units_change_only_its_coefficient_under_the_default_priors():
     units = np.array([1, 1e-100, 1e6])
     plain = quick(gk.LinearRegression(Y, X), 2000)
