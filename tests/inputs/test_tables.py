@@ -143,6 +143,8 @@ def test_an_ambiguity_is_named_and_a_keyword_settles_it(read, text, line, option
         ("x,y\n1,2\n3,4,5\n4,5\n6,7\n", "line 3: .* has 3 cells"),
         ('x,y\n1,2\n3,"4\n5,6\n', "line 3: a quotation mark"),
         ("g,x\na,1\nb,2\nc,4\nTotal,7\n", "line 5: this row is the total"),
+        ("g,x\na,1\nb,2\nc,6\nmean,3\nsd,2.6\n", "line 5: this row is the mean"),
+        ("x,y\n" + "1,2.5\n0,3\n" * 6 + "6,33\n", "line 14: this row is the total"),
         ("x,y\n1,2\n3,\0\n", "line 3: this is binary"),
         (b"PK\x03\x04abc", "spreadsheet"),
         ("g\né\n".encode() + b"\xe9\n", "line 3: the text is not utf-8"),
@@ -243,6 +245,19 @@ def test_a_pipe(tmp_path):
     writer.start()
     assert columns(read_table(pipe)) == COLUMNS
     writer.join()
+
+
+def test_a_last_row_that_sums_the_rest_by_chance_is_data(read):
+    assert read("n\n" + "0\n" * 12 + "1\n1\n2\n").rows == 15
+
+
+def test_points_that_group_thousands_are_not_taken_for_decimals(read):
+    weights = "id\tbwt\n1\t2.523\n2\t3.600\n3\t709\n"
+    with pytest.raises(InputError, match=r"line 4: in column 'bwt'.*thousands='\.'"):
+        read(weights)["bwt"]
+    assert read(weights, thousands=".")["bwt"].tolist() == [2523, 3600, 709]
+    assert read(weights, decimal=".")["bwt"].tolist() == [2.523, 3.6, 709]
+    assert read(weights.replace("709", "4"))["bwt"].tolist() == [2.523, 3.6, 4]
 
 
 PIECES = [*',,;\t  \n\n\n\r"#.-0112', "a", "b", "NA", "1.5", "é", "Total", "sep=", "\\", "\x0c"]

@@ -41,6 +41,7 @@ class Layout:
     row_names: bool
     wordy: set[int]  # columns in which text has been seen
     notes: list[str] = field(default_factory=list)
+    doubtful_points: bool = False  # every point in the first rows might group thousands
 
 
 class _Row(NamedTuple):
@@ -94,13 +95,16 @@ def find_layout(lines: list[str], options: Options) -> Layout:
             f"{show(top.text)} may be two columns or one number; set sep=',' or decimal=','",
         )
 
-    cells = (cell for row in rows for cell in row.cells[row_names:50])
+    cells = [cell for row in rows for cell in row.cells[row_names:50]]
     implied = {",": ".", ".": ","}.get(options.thousands or "")
     decimal = options.decimal or implied or decimal_mark(cells, sep)
     spelling = Spelling(decimal, options.thousands, options.na)
     columns = zip(*(row.cells[:width] for row in rows[:10]), strict=False)
     wordy = {j for j, column in enumerate(columns) if spelling.numbers(column) is None}
-    return Layout(sep, spelling, start, width, header, row_names, wordy, notes)
+    # A spreadsheet that groups digits with points does not separate its cells with commas.
+    assumed = decimal == "." and sep != "," and not (options.decimal or implied)
+    doubtful = assumed and decimal_mark(cells, ";") is None
+    return Layout(sep, spelling, start, width, header, row_names, wordy, notes, doubtful)
 
 
 def _commonest(widths: list[int]) -> int:

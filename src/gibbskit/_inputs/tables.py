@@ -4,15 +4,16 @@ import contextlib
 import io
 import itertools
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, BinaryIO, Literal
+from typing import BinaryIO, Literal
 
 import numpy as np
 
 from gibbskit._inputs import table_text
-from gibbskit._inputs.table_body import Body, Codes
+from gibbskit._inputs.table_body import Body
 from gibbskit._inputs.table_cells import tidy
+from gibbskit._inputs.table_checks import refuse_grouped_points, refuse_summary_rows
 from gibbskit._inputs.table_labels import text_column
 from gibbskit._inputs.table_layout import Layout, Options, find_layout
 from gibbskit._inputs.table_text import Fault, show
@@ -22,10 +23,6 @@ from gibbskit.errors import InputError
 _ASSUMED_ENCODING = (
     "the file is not UTF-8 and was read as cp1252; if labels look wrong, set encoding="
 )
-_SUMMARIES: dict[str, Callable[[Floats], Any]] = {
-    **dict.fromkeys(("total", "grand total", "sum"), np.sum),
-    **dict.fromkeys(("mean", "average"), np.mean),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +192,7 @@ def _read(file: BinaryIO, encoding: str, options: Options, source: str, notes: l
         values, where = body.read(table_text.chunks(file, encoding))
     values.flags.writeable = where.flags.writeable = False
 
-    _refuse_summary_row(values, body.codes, int(where[-1]))
+    refuse_summary_rows(values, body.codes, where)
 
     row_names = None
     if layout.row_names:
@@ -213,6 +210,8 @@ def _read(file: BinaryIO, encoding: str, options: Options, source: str, notes: l
                 codes, spelling = values[j].astype(np.intp), layout.spelling
                 columns.append(text_column(codes, body.codes[j], spelling, where, j in labels))
             else:
+                if layout.doubtful_points:
+                    refuse_grouped_points(values[j], where)
                 columns.append(values[j])
         except Fault as fault:
             columns.append(f"{source}, line {fault.line}: in column {show(names[j])}, {fault}")
@@ -226,21 +225,6 @@ def _read(file: BinaryIO, encoding: str, options: Options, source: str, notes: l
         tuple(columns),
         positions,
     )
-
-
-def _refuse_summary_row(values: Floats, codes: dict[int, Codes], line: int) -> None:
-    """Refuse a last row that is labelled as the total or mean of the others, and is."""
-    labels = {tidy(list(met)[int(values[j, -1])]).casefold() for j, met in codes.items()}
-    label = min({x.rstrip(":s") for x in labels} & set(_SUMMARIES), default=None)
-    if label is None or values.shape[1] < 4:
-        return
-    for j, column in enumerate(values):
-        above = column[:-1][np.isfinite(column[:-1])]
-        if j not in codes and len(above) > 1 and above.min() < above.max():
-            with np.errstate(all="ignore"):
-                matches = np.isclose(column[-1], _SUMMARIES[label](above), rtol=1e-3, atol=0)
-            if matches:
-                raise Fault(line, f"this row is the {label} of the rows above it; delete it")
 
 
 def _is_column(j: int, values: Floats, layout: Layout) -> bool:
