@@ -186,16 +186,12 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     """Refuse before the run what would fail after it, or would overwrite the data."""
     taken = {os.path.realpath(arguments.file): "the data file"}
     for option, path in _given(arguments, ("save", "csv", "plot")).items():
-        real = os.path.realpath(path)
-        same = all(map(os.path.exists, (path, arguments.file))) and os.path.samefile(
-            path, arguments.file
-        )
+        real, exists = os.path.realpath(path), os.path.exists(path)
+        same = exists and os.path.exists(arguments.file) and os.path.samefile(path, arguments.file)
         if same or real in taken:
             other = "the data file" if same else taken[real]
             raise InputError(f"--{option} {path} would overwrite {other}; choose another name")
-        if os.path.isdir(real) or not (
-            os.path.exists(path) or os.path.isdir(os.path.dirname(real))
-        ):
+        if os.path.isdir(real) or not (exists or os.path.isdir(os.path.dirname(real))):
             raise InputError(f"--{option} {path} must name a file in a folder that exists")
         taken[real] = f"the file of --{option}"
     if arguments.plot is not None:

@@ -73,8 +73,13 @@ def legible(label: object, width: int = 36, lines: int = 2) -> str:
     text, room = " ".join(str(label).split()), width * lines
     if len(text) > room:
         text = f"{text[: room // 2]}…{text[1 - room // 2 :]}"
-    even = math.ceil(len(text) / math.ceil(len(text) / width)) if text else 1
-    return "\n".join(text[i : i + even] for i in range(0, len(text), even)).replace("$", r"\$")
+    parts = []
+    while len(text) > width:
+        # Break after a space or a mark, provided that the rest still fits.
+        least = max(len(text) - width * (lines - len(parts) - 1), width // 3, 1)
+        cut = max((i for i in range(least, width + 1) if text[i - 1] in " :[(_"), default=width)
+        parts, text = [*parts, text[:cut]], text[cut:]
+    return "\n".join([*parts, text]).replace("$", r"\$")
 
 
 class Sheet:
@@ -93,6 +98,7 @@ class Sheet:
         x, y = left + self._margin, self._height - self._top - top - height
         scale = np.array([self._width, self._height] * 2)
         axes = self.figure.add_axes(tuple(np.array([x, y, width, height]) / scale))
+        axes.set_title("", y=1)
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8)
         for axis in (axes.xaxis, axes.yaxis):
@@ -120,13 +126,16 @@ def grid(labels: Sequence[str], title: str, x: str, y: str) -> tuple[Sheet, list
     count = len(labels)
     columns = min(math.ceil(math.sqrt(count / 3)), 8)
     width, height = (5.6, 3.0 if count == 1 else 1.5) if columns == 1 else (2.7, 1.15)
-    across, down = width + 0.75, height + 0.8
+    across, down = width + 0.75, height + 0.85
     sheet = Sheet(columns * across + 0.4, math.ceil(count / columns) * down + 0.25, title)
     panels = []
     for i, label in enumerate(labels):
         row, column = divmod(i, columns)
         axes = sheet.panel(0.9 + column * across, 0.45 + row * down, width, height)
-        axes.set_title(legible(label, 70 if columns == 1 else 38), fontsize=9)
+        # Fixed places spare Matplotlib measuring every tick label of every panel.
+        axes.set_title(legible(label, 70 if columns == 1 else 38), fontsize=9, y=1, pad=11)
+        axes.xaxis.set_label_coords(0.5, -0.3 / height)
+        axes.yaxis.set_label_coords(-0.62 / width, 0.5)
         axes.set_xlabel(x if i + columns >= count else "", fontsize=9)
         axes.set_ylabel(y if column == 0 else "", fontsize=9)
         panels.append(axes)

@@ -140,6 +140,8 @@ def _forest(elements: list[Element], remark: str) -> Any:
             axes = sheet.panel(j * across + left, _depth(column[:i]), 3.2, 0.22 * len(rows) + 0.1)
             low, lower, median, upper, high = np.transpose([quantiles[e.label] for e in rows])
             at = np.arange(len(rows))
+            axes.grid(axis="y", color="0.93")
+            axes.set_axisbelow(True)
             axes.hlines(at, low, high, lw=1)
             axes.hlines(at, lower, upper, lw=3)
             axes.plot(median, at, "o", ms=4, c="C0", mfc="white")
@@ -200,7 +202,7 @@ def _pairs(elements: list[Element], remark: str) -> Any:
         axes.yaxis.get_offset_text().set_visible(j == 0)
         width = int(14 * side)
         axes.set_xlabel(legible(x.label, width, 3) if i == count - 1 else "", fontsize=8)
-        axes.set_ylabel(legible(y.label, width, 3) if j == 0 < i else "", fontsize=8)
+        axes.set_ylabel(legible(y.label, width, 3) if j == 0 and count > 1 else "", fontsize=8)
     return sheet.figure
 
 
