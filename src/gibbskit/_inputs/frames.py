@@ -80,6 +80,7 @@ class Frame:
         self._index: Any = None
         self.columns: dict[str, Column] = {}
         keys = column_keys(data)
+        lengths: dict[int, str] = {}
         for name in names:
             if beside and name in beside:
                 values = beside[name]
@@ -87,13 +88,18 @@ class Frame:
                 values = data[name] if self._table else _select(data, keys, name)
             self._check_index(name, values)
             self.columns[name] = _as_column(name, values, name in labels)
-        lengths = {len(column.values): name for name, column in self.columns.items()}
+            if not np.isscalar(values):
+                lengths[len(self.columns[name].values)] = name
         if len(lengths) > 1:
             sizes = " and ".join(f"{name!r} has {size}" for size, name in lengths.items())
             raise InputError(f"the columns must be equally long, but {sizes} rows")
         self.positions: Array = np.arange(next(iter(lengths)) if lengths else _height(data, keys))
         if not self.rows:
             raise InputError("the data have no rows")
+        for name, column in self.columns.items():
+            if len(column.values) < self.rows:  # a single value stands for every row
+                values, bad = column.values.repeat(self.rows), column.bad.repeat(self.rows)
+                self.columns[name] = Column(values, bad)
 
     @property
     def rows(self) -> int:
@@ -175,16 +181,16 @@ def _select(data: Any, keys: dict[str, Any], name: str) -> Any:
 
 
 def _height(data: Any, keys: dict[str, Any]) -> int:
-    """The number of rows when no column is used. An empty mapping is one row."""
+    """The number of rows when no column settles it. A mapping of single values is one row."""
     if isinstance(data, Table):
         return data.rows
     if hasattr(data, "shape"):
         return len(data)
-    first = data[next(iter(keys.values()))] if keys else 0
-    return 1 if isinstance(first, str) or not hasattr(first, "__len__") else len(first)
+    columns = (data[key] for key in keys.values())
+    return next((len(x) for x in columns if hasattr(x, "__len__") and not np.isscalar(x)), 1)
 
 
-def _as_column(name: str, given: Any, dates: bool) -> Column:
+def _as_column(name: str, given: Any, as_labels: bool) -> Column:
     levels, ordered, library = None, False, _library(given)
     if library and len(given.shape) == 1:
         dtype = given.dtype
@@ -209,15 +215,15 @@ def _as_column(name: str, given: Any, dates: bool) -> Column:
         bad = np.ma.getmaskarray(given).ravel().copy()
     if values.dtype.kind in "biuf":
         return Column(values, bad | ~np.isfinite(values))
-    if values.dtype.kind == "M" and (dates or levels):
+    if values.dtype.kind == "M" and (as_labels or levels):
         values = values.astype("datetime64[us]").astype(object)
     if values.dtype.kind not in "OUST":
         raise _unusable(name, str(values.dtype))
     items = values.astype(str).tolist() if values.dtype.kind == "S" else values.tolist()
     if levels is None:
-        if dates:  # pandas.NaT is a date that does not equal itself
+        if as_labels:  # pandas.NaT is a date that does not equal itself
             items = [as_label(x) if isinstance(x, datetime.date) and x == x else x for x in items]
-        return _from_objects(name, items, bad)
+        return _from_objects(name, items, bad, as_labels)
     declared = [as_label(level) for level in levels]
     if len(set(declared)) < len(declared):
         raise InputError(f"two categories of column {name!r} have the same name; rename one")
@@ -226,7 +232,7 @@ def _as_column(name: str, given: Any, dates: bool) -> Column:
     return Column(labels, np.array([x is None for x in labels], dtype=bool), declared, ordered)
 
 
-def _from_objects(name: str, items: list[Any], bad: Array) -> Column:
+def _from_objects(name: str, items: list[Any], bad: Array, as_labels: bool) -> Column:
     """Python objects as booleans, whole numbers, floats or labels, whichever holds them all."""
     pandas = sys.modules.get("pandas")
     absent = {type(None), type(np.ma.masked)}
@@ -244,7 +250,9 @@ def _from_objects(name: str, items: list[Any], bad: Array) -> Column:
     except (OverflowError, ValueError):
         raise _unusable(name, "numbers beyond float64") from None
     present = [item for item, gone in zip(items, bad.tolist(), strict=True) if not gone]
-    if any(issubclass(kind, str) for kind in kinds):
+    # As floats, long identifiers would run together.
+    long = as_labels and any(isinstance(item, int) and abs(item) > 2**53 for item in present)
+    if long or any(issubclass(kind, str) for kind in kinds):
         good = np.array([as_label(item) for item in present], dtype=object)
     else:
         good = np.array(present)

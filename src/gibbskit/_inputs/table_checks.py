@@ -49,7 +49,7 @@ def _is_total(columns: list[Floats]) -> bool:
         if not math.isnan(last := column[-1]):
             if not math.isclose(last, np.nansum(column[:-1]), rel_tol=1e-9, abs_tol=1e-9):
                 return False
-            stands_out |= abs(last) > 5 * np.nanmax(abs(column[:-1]), initial=0) > 0
+            stands_out |= bool(abs(last) > 5 * np.nanmax(abs(column[:-1]), initial=0) > 0)
     return stands_out
 
 

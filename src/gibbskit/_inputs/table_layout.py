@@ -102,7 +102,7 @@ def find_layout(lines: list[str], options: Options) -> Layout:
     columns = zip(*(row.cells[:width] for row in rows[:10]), strict=False)
     wordy = {j for j, column in enumerate(columns) if spelling.numbers(column) is None}
     # A spreadsheet that groups digits with points does not separate its cells with commas.
-    assumed = decimal == "." and sep != "," and not (options.decimal or implied)
+    assumed = decimal == "." and (sep != "," or width == 1) and not (options.decimal or implied)
     doubtful = assumed and decimal_mark(cells, ";") is None
     return Layout(sep, spelling, start, width, header, row_names, wordy, notes, doubtful)
 

@@ -233,6 +233,7 @@ def _report(posterior: Posterior, table: Table, arguments: argparse.Namespace) -
     model = posterior.model
     summary = posterior.summary(arguments.prob, arguments.interval)
     lines = [f"{type(model).__name__} on {len(model._y):,} rows of {table.source}", ""]
+    summary._most_rows = len(posterior.labels)
     lines.append(repr(summary))
     if arguments.seed is None:
         lines.append(f"to repeat these draws: --seed {posterior.info['entropy']}")

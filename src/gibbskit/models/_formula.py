@@ -27,6 +27,7 @@ def from_formula(
         if keyword in DATA or keyword not in arguments:
             known = ", ".join(f"{name}=" for name in arguments if name not in DATA)
             raise InputError(f"{kind.__name__}.from_formula takes {known}, but not {keyword}=")
+    keywords = {key: value for key, value in keywords.items() if value is not None}
     roles = {key: keywords[key] for key in ROLES if _is_per_row(keywords.get(key))}
     group_term = "group" in arguments and "X" not in arguments
     made = design(formula, data, missing=missing, roles=roles, group_term=group_term)
@@ -91,6 +92,7 @@ def _refuse_gaps(made: Design, data: Any) -> None:
 def _in_the_users_terms(message: str, made: Design) -> str:
     """A constructor speaks of y, and counts the rows that stayed. The user has other names."""
     message = re.sub(r"^y\b", lambda _: made.response_name, message)
+    message = message.removesuffix(", or let from_formula code the categories")
     found = re.search(r"\brow (\d+)( \(counting from 0\))?", message)
     if found is None or int(found[1]) >= made.frame.rows:
         return message

@@ -73,7 +73,7 @@ def legible(label: object, width: int = 36, lines: int = 2) -> str:
     text, room = " ".join(str(label).split()), width * lines
     if len(text) > room:
         text = f"{text[: room // 2]}…{text[1 - room // 2 :]}"
-    parts = []
+    parts: list[str] = []
     while len(text) > width:
         # Break after a space or a mark, provided that the rest still fits.
         least = max(len(text) - width * (lines - len(parts) - 1), width // 3, 1)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from gibbskit._engine.memory import require_memory
 from gibbskit._engine.run import numerical_failures
-from gibbskit._inputs.arrays import as_array, as_integer, frozen
+from gibbskit._inputs.arrays import as_array, as_integer, check_indexes, frozen, is_missing
 from gibbskit._inputs.frames import as_label, column_keys
 from gibbskit._inputs.levels import Levels, as_levels
 from gibbskit._inputs.recipes import role_values
@@ -107,6 +107,8 @@ def _new_rows(model: Observed, X: Any, columns: dict[str, Any]) -> tuple[Any, di
             raise InputError("give the new predictor once, as X or as x=")
         return columns.pop("x"), columns
     if recipe is not None and X is not None and (allowed or "X" in data):
+        X = X.to_dict() if hasattr(X, "iloc") and X.ndim == 1 else X  # one row of a pandas frame
+        check_indexes(X=X, **columns)
         names = column_keys(X)
         for key, value in columns.items():
             if isinstance(value, str) and (key != "group" or value in names):
@@ -130,10 +132,14 @@ def _known_spellings(group: Any, known: Levels) -> Any:
     Otherwise a date in another unit, or a label that a file kept as text, would be a new group.
     """
     single = as_array("group", group).ndim == 0
-    codes, labels, _ = as_levels("group", [group] if single else group)
+    items = [group] if single else group
+    texts = {isinstance(item, str) for item in items} if np.ndim(items) == 1 else ()
+    if mixed := len(texts) > 1:  # such as [1, 2, "new"], which has no order
+        items = [item if is_missing(item) else _spelling(item) for item in items]
+    codes, labels, _ = as_levels("group", items)
     old, spelt = set(known.labels), {_spelling(label): label for label in known.labels}
     mapped = [label if label in old else spelt.get(_spelling(label), label) for label in labels]
-    if mapped == list(labels):
+    if mapped == list(labels) and not mixed:
         return group
     position = {label: j for j, label in enumerate(dict.fromkeys(mapped))}
     recoded = np.array([position[label] for label in mapped])[codes]

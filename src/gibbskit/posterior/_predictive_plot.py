@@ -87,8 +87,8 @@ def _frequencies(axes: Any, y: Array, copies: Array, response: object) -> None:
 
 def _series(axes: Any, y: Array, copies: Array) -> None:
     rows = np.arange(len(y))
-    lower, median, upper = np.quantile(copies, [0.05, 0.5, 0.95], axis=0)
+    lower, upper = np.quantile(copies, [0.05, 0.95], axis=0)
     label = "replicated: 90% interval"
     axes.fill_between(rows, lower, upper, step="mid", color="C0", alpha=0.25, lw=0, label=label)
     axes.plot(rows, y, ".", c="black", ms=4 if len(y) < 500 else 1, label="observed")
-    axes.plot(rows, median, c="C0", drawstyle="steps-mid", lw=1, label="median")
+    axes.plot(rows, copies.mean(axis=0), c="C0", lw=1, label="replicated: mean")
