@@ -40,10 +40,10 @@ GK_DISPATCH(gk_student_peak, (count, d, nu, out), ptrdiff_t count, ptrdiff_t d, 
             double *out)
 
 /* block (k + d, GK_STUDENT_ROWS) = sqrt(w) (x, e) for `count` rows from `first` on, where
- * e = y - B'x and w = chi_square / (nu + |U e|^2). If chi_square (count) is NULL, w is 1. */
-GK_DISPATCH(gk_student_weigh, (rows, first, count, b, u, nu, chi_square, block),
+ * e = y - B'x and w = 2 gamma / (nu + |U e|^2). If gammas (count) is NULL, w is 1. */
+GK_DISPATCH(gk_student_weigh, (rows, first, count, b, u, nu, gammas, block),
             const gk_student_rows *rows, ptrdiff_t first, ptrdiff_t count, const double *b,
-            const double *u, double nu, const double *chi_square, double *block)
+            const double *u, double nu, const double *gammas, double *block)
 
 /* Update the lower triangular root (m, m) of a matrix of cross products, for `count` more rows.
  * They are stored by column in block (m, GK_STUDENT_ROWS), which is overwritten. */

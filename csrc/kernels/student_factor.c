@@ -4,8 +4,8 @@
 /* Column c of a block. */
 #define COLUMN(block, c) ((block) + (c) * GK_STUDENT_ROWS)
 
-/* sqrt(chi_square / (nu + |U e|^2)), on a scale at which the squares cannot overflow. */
-V_INLINE vec root_weight(ptrdiff_t d, const double *e, const double *u, double nu, vec chi_square) {
+/* sqrt(2 gamma / (nu + |U e|^2)), on a scale at which the squares cannot overflow. */
+V_INLINE vec root_weight(ptrdiff_t d, const double *e, const double *u, double nu, vec gamma) {
     vec size = v_set(1);
     for (ptrdiff_t j = 0; j < d; j++)
         size = v_max(size, v_abs(v_mul(v_set(u[j * d + j]), v_load(COLUMN(e, j)))));
@@ -16,11 +16,11 @@ V_INLINE vec root_weight(ptrdiff_t d, const double *e, const double *u, double n
         r = v_mul(r, scale);
         square = v_fma(r, r, square);
     }
-    return v_mul(scale, v_sqrt(v_div(chi_square, square)));
+    return v_mul(scale, v_sqrt(v_div(v_add(gamma, gamma), square)));
 }
 
 GK_KERNEL(gk_student_weigh)(const gk_student_rows *rows, ptrdiff_t first, ptrdiff_t count,
-                            const double *b, const double *u, double nu, const double *chi_square,
+                            const double *b, const double *u, double nu, const double *gammas,
                             double *block) {
     ptrdiff_t k = rows->k, d = rows->d;
     for (ptrdiff_t c = 0; c < k + d; c++) {
@@ -34,9 +34,9 @@ GK_KERNEL(gk_student_weigh)(const gk_student_rows *rows, ptrdiff_t first, ptrdif
             for (ptrdiff_t i = 0; i < count; i += V_WIDTH)
                 v_store(e + i, v_fma(slope, v_load(COLUMN(block, a) + i), v_load(e + i)));
         }
-    for (ptrdiff_t i = 0; chi_square && i < count; i += V_WIDTH) {
+    for (ptrdiff_t i = 0; gammas && i < count; i += V_WIDTH) {
         vec root =
-            root_weight(d, COLUMN(block, k) + i, u, nu, v_load_part(chi_square + i, count - i, 0));
+            root_weight(d, COLUMN(block, k) + i, u, nu, v_load_part(gammas + i, count - i, 0));
         for (ptrdiff_t c = 0; c < k + d; c++)
             v_store(COLUMN(block, c) + i, v_mul(root, v_load(COLUMN(block, c) + i)));
     }

@@ -1,14 +1,17 @@
 #include "gk_student.h"
 #include "simd/vec_math.h"
 
-/* Rows whose factors 1 + q share one log. */
-#define CHUNK 128
+/* The most and the fewest rows whose factors 1 + q share one log. */
+#define LONGEST 512
+#define SHORTEST 8
 /* Rounding 1 + q costs about nu ulp a row, so beyond this each row gets its own log1p. */
 #define LARGE_NU 1e6
 #define HUGE_SQUARE 1e300
 
 /* Entry i of a batch, for the lanes that `batch` points at. */
 #define AT(batch, i) ((batch) + (i) * GK_BATCH)
+
+V_INLINE double larger(double a, double b) { return b > a ? b : a; }
 
 /* Write the maps (d, k + d) that take a row (x, y) to U (y - B'x). */
 V_INLINE void make_maps(ptrdiff_t k, ptrdiff_t d, const double *point, double *maps) {
@@ -65,23 +68,63 @@ static void add_singly(const gk_student_rows *data, ptrdiff_t first, ptrdiff_t s
         }
 }
 
-/* The same for an even number of rows, by one log of the product. Returns 0 if that overflows.
- * Eight sums, for two rows and four vectors, are in flight at once. */
-V_INLINE int add_product(int intercept, ptrdiff_t k, ptrdiff_t d, const gk_student_rows *data,
-                         ptrdiff_t first, ptrdiff_t stop, const double *maps, double *total) {
-    vec product[4] = {v_set(1), v_set(1), v_set(1), v_set(1)}, factor[8], r[8];
-    for (ptrdiff_t i = first; i < stop; i += 2) {
+/* A batch's maps, each multiplied by its `stretch` so that all take the first y to `unit` times
+ * itself. Adding that replaces a multiplication, and many processors have adders to spare. */
+typedef struct {
+    double unit, stretch[GK_BATCH], log_square[GK_BATCH];
+} shared_scale;
+
+/* Returns the largest log_square; none is negative. */
+static double share_scale(const double *pivots, shared_scale *shared) {
+    double largest = 0;
+    shared->unit = 0;
+    for (int i = 0; i < GK_BATCH; i++) shared->unit = larger(shared->unit, pivots[i]);
+    V_EACH(lane) {
+        vec stretch = v_div(v_set(shared->unit), v_load(pivots + lane));
+        v_store(shared->stretch + lane, stretch);
+        v_store(shared->log_square + lane, v_log(v_mul(stretch, stretch)));
+    }
+    for (int i = 0; i < GK_BATCH; i++) largest = larger(largest, shared->log_square[i]);
+    return largest;
+}
+
+/* As add_singly for an even number of rows, by one log of the product. Returns 0 if that overflows.
+ * Eight sums, for two rows and four vectors, are in flight at once. Sharing a scale needs an
+ * intercept, and at most six entries in the maps. */
+V_INLINE int add_product(const shared_scale *shared, int intercept, ptrdiff_t k, ptrdiff_t d,
+                         const gk_student_rows *data, ptrdiff_t first, ptrdiff_t count, int lane,
+                         const double *maps, double *total, int sharing) {
+    vec product[4], one[4], factor[8], r[8], stretched[6][4];
+    double y[LONGEST];
+    V_UNROLL
+    for (int s = 0; s < 4; s++) {
+        vec stretch = sharing ? v_load(shared->stretch + lane + s * V_WIDTH) : v_set(1);
+        product[s] = v_set(1);
+        one[s] = v_mul(stretch, stretch);
+        for (ptrdiff_t j = 0; sharing && j < d; j++)
+            for (ptrdiff_t c = 0; c <= k + j; c++)
+                stretched[j * (k + d) + c][s] =
+                    v_mul(stretch, v_load(AT(maps, j * (k + d) + c) + s * V_WIDTH));
+    }
+    for (ptrdiff_t i = 0; sharing && i < count; i++)
+        y[i] = shared->unit * data->columns[k * data->n + first + i];
+#define MAP(c, s) \
+    (sharing ? stretched[j * (k + d) + (c)][(s) % 4] \
+             : v_load(AT(maps, j * (k + d) + (c)) + (s) % 4 * V_WIDTH))
+    for (ptrdiff_t i = 0; i < count; i += 2) {
         V_UNROLL
-        for (int s = 0; s < 8; s++) factor[s] = v_set(1);
+        for (int s = 0; s < 8; s++) factor[s] = one[s % 4];
         for (ptrdiff_t j = 0; j < d; j++) {
-            const double *map = AT(maps, j * (k + d));
+            int adds = sharing && j == 0;
             V_UNROLL
-            for (int s = 0; s < 8; s++) r[s] = intercept ? v_load(map + s % 4 * V_WIDTH) : v_set(0);
-            for (ptrdiff_t c = intercept; c <= k + j; c++) {
-                const double *z = data->columns + c * data->n + i;
+            for (int s = 0; s < 8; s++) {
+                r[s] = intercept ? MAP(0, s) : v_set(0);
+                if (adds) r[s] = v_add(r[s], v_set(y[i + s / 4]));
+            }
+            for (ptrdiff_t c = intercept; c <= k + j - adds; c++) {
+                const double *z = data->columns + c * data->n + first + i;
                 V_UNROLL
-                for (int s = 0; s < 8; s++)
-                    r[s] = v_fma(v_set(z[s / 4]), v_load(AT(map, c) + s % 4 * V_WIDTH), r[s]);
+                for (int s = 0; s < 8; s++) r[s] = v_fma(v_set(z[s / 4]), MAP(c, s), r[s]);
             }
             V_UNROLL
             for (int s = 0; s < 8; s++) factor[s] = v_fma(r[s], r[s], factor[s]);
@@ -89,38 +132,59 @@ V_INLINE int add_product(int intercept, ptrdiff_t k, ptrdiff_t d, const gk_stude
         V_UNROLL
         for (int s = 0; s < 4; s++) product[s] = v_mul(product[s], v_mul(factor[s], factor[s + 4]));
     }
+#undef MAP
     vec all = v_add(v_add(product[0], product[1]), v_add(product[2], product[3]));
     if (!(v_sum(all) < HUGE_SQUARE)) return 0;
     V_UNROLL
-    for (int s = 0; s < 4; s++)
-        v_store(total + s * V_WIDTH, v_add(v_load(total + s * V_WIDTH), v_log_normal(product[s])));
+    for (int s = 0; s < 4; s++) {
+        vec sum = v_log_normal(product[s]);
+        if (sharing)
+            sum = v_fma(v_set(-(double)count), v_load(shared->log_square + lane + s * V_WIDTH), sum);
+        v_store(total + s * V_WIDTH, v_add(v_load(total + s * V_WIDTH), sum));
+    }
     return 1;
 }
 
-/* The smallest sizes get builds of their own, whose maps stay in registers. */
-static int add_chunk(const gk_student_rows *data, ptrdiff_t first, ptrdiff_t stop,
-                     const double *maps, double *total) {
-    ptrdiff_t k = data->k, d = data->d;
-    if (!data->intercept) return add_product(0, k, d, data, first, stop, maps, total);
-    if (k == 1 && d == 1) return add_product(1, 1, 1, data, first, stop, maps, total);
-    if (k == 2 && d == 1) return add_product(1, 2, 1, data, first, stop, maps, total);
-    if (k == 1 && d == 2) return add_product(1, 1, 2, data, first, stop, maps, total);
-    if (d == 1) return add_product(1, k, 1, data, first, stop, maps, total);
-    return add_product(1, k, d, data, first, stop, maps, total);
+/* The smallest sizes get builds of their own. A product that overflows is taken in two halves. */
+static void add_rows(const shared_scale *shared, const gk_student_rows *data, ptrdiff_t first,
+                     ptrdiff_t count, int lane, const double *maps, double *total) {
+    ptrdiff_t k = data->k, d = data->d, half = count / 4 * 2;
+#define ADD(sharing, intercept, k, d) \
+    add_product(shared, intercept, k, d, data, first, count, lane, maps + lane, total + lane, sharing)
+    int done = !data->intercept ? ADD(0, 0, k, d)
+               : !shared        ? (d == 1 ? ADD(0, 1, k, 1) : ADD(0, 1, k, d))
+               : d == 2         ? ADD(1, 1, 1, 2)
+               : k == 1         ? ADD(1, 1, 1, 1)
+               : k == 2         ? ADD(1, 1, 2, 1)
+                                : ADD(1, 1, 3, 1);
+#undef ADD
+    if (done) return;
+    if (count <= SHORTEST) {
+        add_singly(data, first, first + count, maps + lane, total + lane);
+        return;
+    }
+    add_rows(shared, data, first, half, lane, maps, total);
+    add_rows(shared, data, first + half, count - half, lane, maps, total);
 }
 
-/* total (GK_BATCH) = the sum over rows of log(1 + q) */
-static void sum_logs(const gk_student_rows *data, int singly, const double *maps, double *total) {
-    ptrdiff_t even = data->n - data->n % 2;
+/* total (GK_BATCH) = the sum over rows of log(1 + q), at points with these values of nu. */
+static void sum_logs(const gk_student_rows *data, const double *nu, const double *maps,
+                     double *total) {
+    double most = 0, growth = 0; /* of a log product, for each row */
+    for (int i = 0; i < GK_BATCH; i++) most = larger(most, nu[i]);
+    shared_scale scale;
+    int small = data->intercept && data->k + data->d <= (data->d == 1 ? 4 : 3);
+    int sharing = small && data->n > 64 && (growth = share_scale(AT(maps, data->k), &scale)) < 4;
+    growth = (sharing ? growth : 0) + 2 * (double)data->d / nu[0];
+    ptrdiff_t length = growth < 1 ? LONGEST : growth < 2 ? LONGEST / 2 : LONGEST / 4;
+    ptrdiff_t even = most < LARGE_NU ? data->n - data->n % 2 : 0;
     memset(total, 0, GK_BATCH * sizeof *total);
-    for (int lane = 0; lane < GK_BATCH; lane += 4 * V_WIDTH) {
-        for (ptrdiff_t first = 0; first < even; first += CHUNK) {
-            ptrdiff_t stop = first + CHUNK < even ? first + CHUNK : even;
-            if (singly || !add_chunk(data, first, stop, maps + lane, total + lane))
-                add_singly(data, first, stop, maps + lane, total + lane);
-        }
+    for (ptrdiff_t first = 0; first < even; first += length)
+        for (int lane = 0; lane < GK_BATCH; lane += 4 * V_WIDTH)
+            add_rows(sharing ? &scale : NULL, data, first,
+                     even - first < length ? even - first : length, lane, maps, total);
+    for (int lane = 0; lane < GK_BATCH; lane += 4 * V_WIDTH)
         add_singly(data, even, data->n, maps + lane, total + lane);
-    }
 }
 
 /* The first two terms of Stirling's series. */
@@ -156,7 +220,6 @@ GK_KERNEL(gk_student_score)(const gk_student *model, const double *points, doubl
                             double *out) {
     ptrdiff_t k = model->data.k, d = model->data.d;
     double nus[GK_BATCH], logs[GK_BATCH];
-    vec largest = v_set(0);
     V_EACH(lane) {
         vec nu = v_set(model->nu), total = v_set(0);
         if (!(model->nu > 0)) {
@@ -174,9 +237,8 @@ GK_KERNEL(gk_student_score)(const gk_student *model, const double *points, doubl
         rescale_maps(&model->data, nu, work + lane);
         v_store(out + lane, total);
         v_store(nus + lane, nu);
-        largest = v_max(largest, nu);
     }
-    sum_logs(&model->data, !(v_sum(largest) < LARGE_NU * V_WIDTH), work, logs);
+    sum_logs(&model->data, nus, work, logs);
     V_EACH(lane) {
         vec power = v_mul(v_set(-0.5), v_add(v_load(nus + lane), v_set((double)d)));
         v_store(out + lane, v_fma(power, v_load(logs + lane), v_load(out + lane)));

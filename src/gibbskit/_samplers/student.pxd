@@ -23,7 +23,7 @@ cdef extern from "gk_student.h" nogil:
     ) noexcept
     void gk_student_weigh(
         gk_level level, const gk_student_rows *rows, Py_ssize_t first, Py_ssize_t count,
-        const double *b, const double *u, double nu, const double *chi_square, double *block
+        const double *b, const double *u, double nu, const double *gammas, double *block
     ) noexcept
     void gk_absorb_rows(
         gk_level level, Py_ssize_t m, Py_ssize_t count, double *block, double *root
@@ -48,7 +48,7 @@ cdef class StudentGibbs(Sampler):
     cdef bint blocked
     cdef double nu_sd
     cdef const double[:, ::1] prior_root
-    cdef double[::1] chi_square, shift, row, line
+    cdef double[::1] shift, row, line
     cdef double[:, ::1] u, sums, system, scatter, rows
 
     cdef int move_without_weights(self, bitgen_t *rng) except -1 nogil
@@ -57,13 +57,14 @@ cdef class StudentGibbs(Sampler):
     cdef void draw_sigma(self, bitgen_t *rng, double df, bint given_shift) noexcept nogil
     cdef void begin_sums(self) noexcept nogil
     cdef void add_to_sums(
-        self, gk_student_rows *source, Py_ssize_t first, Py_ssize_t count, double nu, double *chi
+        self, gk_student_rows *source, Py_ssize_t first, Py_ssize_t count, double nu, double *g
     ) noexcept nogil
     cdef void add_row(self, Py_ssize_t m, double *root, bint last) noexcept nogil
     cdef int slide_along(
         self, bitgen_t *rng, Py_ssize_t first, Py_ssize_t stop, double sd
     ) except -1 nogil
     cdef int slide(self, bitgen_t *rng, const double *step) except -1 nogil
+    cdef int draw_from_batch(self, bitgen_t *rng, Py_ssize_t here, double growth) except -1 nogil
     cdef void move_to(self, Py_ssize_t lane) noexcept nogil
 
 

@@ -109,7 +109,7 @@ cdef class StudentGibbs(Sampler):
         self.prior_root = np.diag(problem.root) if problem.root.ndim == 1 else problem.root
         self.u, self.scatter = scratch((self.d, self.d)), scratch((self.d, self.d))
         self.sums, self.system = scratch((m, m)), scratch((self.p + 1, self.p + 1))
-        self.rows, self.chi_square = scratch((m, GK_STUDENT_ROWS)), scratch(GK_STUDENT_ROWS)
+        self.rows = scratch((m, GK_STUDENT_ROWS))
         self.shift, self.row, self.line = scratch(self.p + 1), scratch(m), scratch(self.dim)
 
     cdef int refresh(self) except -1:
@@ -139,17 +139,19 @@ cdef class StudentGibbs(Sampler):
     cdef bint draw_weights(self, bitgen_t *rng) noexcept nogil:
         # w[i] ~ Gamma((nu + d) / 2, rate (nu + |U (y[i] - B'x[i])|²) / 2); True once all are drawn
         cdef double nu = self.model.nu if self.model.nu else exp(self.position[self.dim - 1])
-        cdef double work = 0, m = self.k + self.d
+        cdef double shape = (nu + self.d) / 2, work = 0, m = self.k + self.d
+        cdef double[GK_STUDENT_ROWS] gammas
         cdef Py_ssize_t i, count
         if not self.next_row:
             self.begin_sums()
         while self.next_row < self.model.data.n and work < WORK_PER_TURN:
             count = min(GK_STUDENT_ROWS, self.model.data.n - self.next_row)
             if rng:
-                gk_fill_gamma(rng, (nu + self.d) / 2, count, &self.chi_square[0])
-            for i in range(count):
-                self.chi_square[i] = 2 * self.chi_square[i] if rng else nu + self.d
-            self.add_to_sums(&self.model.data, self.next_row, count, nu, &self.chi_square[0])
+                gk_fill_gamma(rng, shape, count, gammas)
+            else:
+                for i in range(count):
+                    gammas[i] = shape
+            self.add_to_sums(&self.model.data, self.next_row, count, nu, gammas)
             self.next_row, work = self.next_row + count, work + count * (m * m + 50)
         self.next_row %= self.model.data.n
         return not self.next_row
@@ -215,11 +217,11 @@ cdef class StudentGibbs(Sampler):
             first += c
 
     cdef void add_to_sums(
-        self, gk_student_rows *source, Py_ssize_t first, Py_ssize_t count, double nu, double *chi
+        self, gk_student_rows *source, Py_ssize_t first, Py_ssize_t count, double nu, double *g
     ) noexcept nogil:
         cdef double *b = &self.position[0]
         cdef double *rows = &self.rows[0, 0]
-        gk_student_weigh(self.simd, source, first, count, b, &self.u[0, 0], nu, chi, rows)
+        gk_student_weigh(self.simd, source, first, count, b, &self.u[0, 0], nu, g, rows)
         gk_absorb_rows(self.simd, self.k + self.d, count, rows, &self.sums[0, 0])
 
     cdef void add_row(self, Py_ssize_t m, double *root, bint last) noexcept nogil:
@@ -245,14 +247,20 @@ cdef class StudentGibbs(Sampler):
     cdef int slide(self, bitgen_t *rng, const double *step) except -1 nogil:
         """Draw from the posterior on a batch of evenly spaced points. The position takes a
         uniformly random place among them, so this is a Gibbs step given the batch."""
-        cdef double[GK_BATCH] mass
         cdef Py_ssize_t i, j, here = <Py_ssize_t> (gk_uniform(rng) * <double> GK_BATCH)
         for j in range(self.dim):
             for i in range(GK_BATCH):
                 self.density.copies[j, i] = self.position[j] + (i - here) * step[j]
-        self.density.score(&self.density.copies[0, 0], mass)
+        return self.draw_from_batch(rng, here, 0)
+
+    cdef int draw_from_batch(self, bitgen_t *rng, Py_ssize_t here, double growth) except -1 nogil:
+        """Move to one of `copies`, each of which has `growth` more log volume than the last."""
+        cdef double[GK_BATCH] mass
         cdef double top = -INFINITY
+        cdef Py_ssize_t i
+        self.density.score(&self.density.copies[0, 0], mass)
         for i in range(GK_BATCH):
+            mass[i] += i * growth
             top = mass[i] if mass[i] > top else top
         for i in range(GK_BATCH):
             mass[i] = mass[i] - top if mass[i] - top > -700 else -INFINITY

@@ -20,9 +20,11 @@ from gibbskit._typing import Floats
 from gibbskit.errors import SamplingError
 
 NEGLIGIBLE = 20.0  # how far a log mass must be below the best for its mode to be dropped
-MOST_MODES = 24
+MOST_MODES, MOST_PROPOSED = 100, 12
+MOST_LOOKS = 8
 FEW_STARTS, MANY_STARTS = 4, 32  # of each kind; the many are for posteriors that look awkward
 MOST_WORK = 2e9  # multiplications, for one step of all the climbs of one kind
+FEW_ROWS = 0.6  # an sd of the log variance, beyond which the posterior is a funnel
 SAMPLE = 64  # rows that set the scale of a start
 
 
@@ -32,16 +34,24 @@ class Mode(NamedTuple):
     log_mass: float  # rough
 
 
-class Modes(NamedTuple):
-    """What the hybrid sampler needs; the last three are None when it makes no proposals."""
+class Mixture(NamedTuple):
+    """Of t distributions on 4 degrees of freedom."""
 
-    means: Floats  # (count, dim), the heaviest first
     shares: Floats
+    means: Floats
+    roots: Floats
+    inverses: Floats
+    heights: Floats  # the log of each share over its root's determinant
+
+
+class Modes(NamedTuple):
+    """What the hybrid sampler needs."""
+
+    gaps: Floats  # (count, dim), from the best mode to each of the others
     scale_sd: float
     nu_sd: float
-    roots: Floats | None = None
-    inverses: Floats | None = None
-    heights: Floats | None = None  # the log of each share over its root's determinant
+    funnel: Floats | None  # the B that it narrows to, if there are few rows
+    mixture: Mixture | None
 
 
 def rough_fit(problem: Problem, mode: Mode) -> Fit:
@@ -54,8 +64,24 @@ def rough_fit(problem: Problem, mode: Mode) -> Fit:
     if below:
         sds[p + d : p + d * (d + 1) // 2] = np.concatenate(below)
     root = np.diag(sds)
-    root[:p, :p] = mode.root
+    # Not knowing the weights costs this much information.
+    root[:p, :p] = mode.root * math.sqrt(1 + 2 / (problem.nu_at(mode.position) + d))
     return Fit(mode.position, root)
+
+
+def _reach(problem: Problem) -> Floats:
+    """The largest size of each response (d)."""
+    return np.asarray(np.maximum(abs(problem.data[problem.k :]).max(axis=1), 1e-152))
+
+
+def _anchored(problem: Problem) -> Problem:
+    """With no rows to spare and no scale in its prior, a climb would take sigma2 to zero. It
+    climbs as if the prior had the scale of the data."""
+    if problem.d > 1 or problem.df - problem.k >= 1 or problem.prior_rows[-1, 0]:
+        return problem
+    rows = problem.prior_rows.copy()
+    rows[-1, 0] = max(_reach(problem)[0], 1e-100)
+    return problem._replace(prior_rows=rows)
 
 
 class Search:
@@ -65,9 +91,9 @@ class Search:
     def __init__(self, problem: Problem, prior_mean: Floats) -> None:
         self._begin(problem)
         # A start with a huge scale weighs all rows alike, so its first step is least squares.
-        widest = np.log(np.maximum(abs(problem.data[problem.k :]).max(axis=1), 1e-152))
-        self._climb(self._starts(prior_mean[None], 2 * widest + 5))
-        self._climb(self._starts(prior_mean[None]))
+        starts = self._starts(np.array([prior_mean, prior_mean]))
+        starts[0, problem.p : problem.p + problem.d] = 2 * np.log(_reach(problem)) + 5
+        self._climb(starts)
         if not self.modes:
             raise SamplingError(
                 "the posterior density overflows wherever the search for its mode starts; "
@@ -77,9 +103,9 @@ class Search:
 
     def _begin(self, problem: Problem) -> None:
         self.problem, self.awkward = problem, False
-        self.density, self._climber = StudentDensity(problem), StudentClimber(problem)
+        self.density, self._climber = StudentDensity(problem), StudentClimber(_anchored(problem))
         self.modes: list[Mode] = []
-        self._known = np.empty((0, problem.dim))
+        self._found = 0
 
     def _recentre(self) -> None:
         """Move the origin to the best mode if residuals would otherwise lose many digits."""
@@ -92,36 +118,44 @@ class Search:
         self._climb(np.array(found) - origin)
         self.modes = self.modes or [best._replace(position=best.position - origin)]
 
-    def _starts(self, b: Floats, log_variances: Floats | None = None) -> Floats:
-        """Positions (count, dim) for B (count, p). By default the scale is small enough to single
-        out the rows that B fits best."""
+    def _starts(self, b: Floats) -> Floats:
+        """Positions (count, dim) for B (count, p), each with a scale that is small enough to
+        single out the rows that it fits best."""
         problem, p = self.problem, self.problem.p
-        if log_variances is None:
-            sample = problem.data[:, :: -(-problem.n // SAMPLE)]
-            sizes = np.sort(abs(problem.residuals(b, sample)))
-            typical = sizes[..., min(sizes.shape[-1] - 1, sizes.shape[-1] // 3 + problem.k // 2)]
-            typical = np.where(typical > 0, typical, 1e-8 * sizes[..., -1])
-            log_variances = 2 * np.log(np.maximum(typical, 1e-152))
+        sample = problem.data[:, :: -(-problem.n // SAMPLE)]
+        sizes = np.sort(abs(problem.residuals(b, sample)))
+        typical = sizes[..., min(sizes.shape[-1] - 1, sizes.shape[-1] // 3 + problem.k // 2)]
+        if not typical.all():
+            typical = np.where(typical > 0, typical, 1e-8 * sizes[..., -1] + 1e-152)
         starts = np.zeros((len(b), problem.dim))
-        starts[:, :p], starts[:, p : p + problem.d] = b, log_variances
-        if not problem.nu:  # near 4, unless the prior insists
-            starts[:, -1] = math.log((problem.nu_prior[0] + 1) / (problem.nu_prior[1] + 0.25))
+        starts[:, :p], starts[:, p : p + problem.d] = b, 2 * np.log(typical)
+        if not problem.nu:  # by turns near 4 and near 0.5, unless the prior insists
+            shape, rate = problem.nu_prior
+            starts[::2, -1] = math.log((shape + 4) / (rate + 1))
+            starts[1::2, -1] = math.log((shape + 4) / (rate + 10))
         return starts
 
     def _climb(self, starts: Floats) -> None:
+        for position, precision_root in self._climber.climb_from(starts):
+            self._found += 1
+            p = self.problem.p
+            root = 1 / precision_root if p == 1 else covariance_root(precision_root.T)
+            self._keep(self._weighed(position, root))
+
+    def _weighed(self, position: Floats, root: Floats) -> Mode:
         p, d = self.problem.p, self.problem.d
-        for start in starts:
-            if (found := self._climber.climb(start, self._known)) is None:
-                continue
-            position, precision_root = found
-            self._known = np.concatenate([self._known, position[None]])
-            root = covariance_root(precision_root.T)
-            # T[j, l] spreads as exp((s[j] − s[l]) / 2).
-            log_volume = position[p : p + d] @ (np.arange(d) - (d - 1) / 2)
-            log_mass = self.density.at(position) + np.log(root.diagonal()).sum() + log_volume
-            if math.isfinite(log_mass):
-                self.modes.append(Mode(position, root, log_mass))
-        self.modes.sort(key=lambda mode: -mode.log_mass)
+        # T[j, l] spreads as exp((s[j] − s[l]) / 2).
+        log_volume = position[p : p + d] @ (np.arange(d) - (d - 1) / 2)
+        log_volume += np.log(root.diagonal()).sum()
+        return Mode(position, root, self.density.at(position) + log_volume)
+
+    def _keep(self, new: Mode) -> None:
+        if not math.isfinite(new.log_mass):
+            return
+        self.modes.append(new)
+        best = self.modes[0]
+        # The best keeps its place against near equals, so that the search around it can finish.
+        self.modes.sort(key=lambda mode: -mode.log_mass - (mode is best))
         heavy = [m for m in self.modes if m.log_mass >= self.modes[0].log_mass - NEGLIGIBLE]
         self.modes = heavy[:MOST_MODES]
 
@@ -129,11 +163,32 @@ class Search:
         """Look for rivals, and harder if there is any sign of trouble."""
         problem, first = self.problem, self.modes[0]
         affordable = max(2, int(MOST_WORK / (problem.n * (problem.k + problem.d) ** 2)))
+        if not problem.nu:
+            self._look_for_plateau()
         self._look(min(FEW_STARTS + problem.k, MANY_STARTS, affordable), rng)
-        if self.awkward or len(self._known) > 1 or self.modes[0] is not first:
-            self._look(min(MANY_STARTS, affordable), rng)
+        if self.awkward or self._found > 1 or self.modes[0] is not first:
+            for _ in range(MOST_LOOKS):
+                best = self.modes[0]
+                self._look(min(MANY_STARTS, affordable), rng)
+                if self.modes[0] is best:
+                    break
             self._recentre()
         self.awkward |= len(self.modes) > 1
+
+    def _look_for_plateau(self) -> None:
+        """The likelihood levels off as nu grows, so a vague prior can hold mass far out in nu.
+        That counts as a mode if a t proposal from the best one would not cover it."""
+        problem, best = self.problem, self.modes[0]
+        shape, rate = problem.nu_prior
+        far = math.log(max(shape, 0.5) / rate)
+        if (gap := far - best.position[-1]) < 2:
+            return
+        normal = StudentClimber(_anchored(problem._replace(nu=math.exp(far))))
+        for position, precision_root in normal.climb_from(best.position[None, :-1].copy()):
+            mode = self._weighed(np.append(position, far), covariance_root(precision_root.T))
+            sds = gap / (1.5 * problem.rough_sds(best.position)[1])
+            if mode.log_mass > best.log_mass - 2.5 * math.log1p(sds**2 / 4) - 4:
+                self._keep(mode)
 
     def _look(self, count: int, rng: Generator) -> None:
         problem, best = self.problem, self.modes[0]
@@ -145,6 +200,7 @@ class Search:
         leverage = np.einsum("ji,ji->i", x, x)
         # A direction that m rows decide has tails that fall as the power m (nu + 1).
         self.awkward |= not leverage.max() < min(0.3, (nu + 1) / 10) or nu < 1
+        self.awkward |= problem.rough_sds(best.position)[0] > FEW_ROWS
 
         # Exact fits to k rows taken at random (Rousseeuw, 1984).
         rows = (fill.uniform(rng, (count, k)) * problem.n).astype(np.intp) % problem.n
@@ -164,20 +220,24 @@ class Search:
             self._climb(starts)
 
     def shares(self) -> Floats:
-        """Flatter than the rough masses, so that an underrated mode is still proposed."""
-        shares = np.exp([(mode.log_mass - self.modes[0].log_mass) / 3 for mode in self.modes])
+        """For the heaviest modes. They are flatter than the masses, which are only rough."""
+        log_mass = np.array([mode.log_mass for mode in self.modes[:MOST_PROPOSED]])
+        shares = np.exp((log_mass - log_mass[0]) / 3)
         return np.asarray(shares / shares.sum())
 
-    def summary(self, fits: list[Fit] | None) -> Modes:
-        """With `fits`, one for each mode, the hybrid sampler makes proposals from them."""
-        scale_sd, nu_sd = self.problem.rough_sds(self.modes[0].position)
-        means = np.array([fit[0] for fit in fits or self.modes])
-        modes = Modes(means, self.shares(), scale_sd / self.problem.d**0.5, nu_sd)
-        if not fits:
-            return modes
-        roots = np.array([fit.root for fit in fits])
-        return modes._replace(
-            roots=roots,
-            inverses=np.array([whiten(root, np.eye(len(root))) for root in roots]),
-            heights=np.log(modes.shares) - np.log(roots.diagonal(0, 1, 2)).sum(axis=1),
-        )
+    def summary(self, fits: list[Fit]) -> Modes:
+        """With `fits`, one for each share, the hybrid sampler makes proposals from them."""
+        positions, mixture = np.array([mode.position for mode in self.modes]), None
+        if fits:
+            shares, roots = self.shares(), np.array([fit.root for fit in fits])
+            mixture = Mixture(
+                shares,
+                np.array([fit.mean for fit in fits]),
+                roots,
+                np.array([whiten(root, np.eye(len(root))) for root in roots]),
+                np.log(shares) - np.log(roots.diagonal(0, 1, 2)).sum(axis=1),
+            )
+        scale_sd, nu_sd = self.problem.rough_sds(positions[0])
+        funnel = positions[0, : self.problem.p] if scale_sd > FEW_ROWS else None
+        gaps = positions[1:] - positions[0]
+        return Modes(gaps, scale_sd / self.problem.d**0.5, nu_sd, funnel, mixture)

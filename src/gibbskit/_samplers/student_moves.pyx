@@ -3,8 +3,8 @@
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, fabs, fmax, sqrt
-from libc.string cimport memset
+from libc.math cimport INFINITY, exp, expm1, fabs, fmax, sqrt
+from libc.string cimport memcpy, memset
 
 from gibbskit._native.kernels cimport GK_BATCH, gk_add_normal_score, gk_exp, gk_log1p
 from gibbskit._native.linalg cimport (
@@ -16,6 +16,7 @@ from gibbskit._native.linalg cimport (
 from gibbskit._native.variates cimport bitgen_t, gk_exponential, gk_fill_normal, gk_uniform
 from gibbskit._samplers.student cimport StudentGibbs, choose
 
+cdef int MOST_HOPS = 6  # in a sweep
 cdef int MOST_CLIMBS = 600
 cdef double SETTLED = 1e-3  # a squared step, in posterior sds
 
@@ -23,38 +24,49 @@ cdef double SETTLED = 1e-3  # a squared step, in posterior sds
 cdef class StudentHybrid(StudentGibbs):
     """A Gibbs sweep, after moves that integrate the weights out and can pass between modes.
 
-    `modes` is a student_modes.Modes. If it has `roots`, it is also a mixture of t distributions
-    on 4 degrees of freedom to make independent proposals from.
+    `modes` is a student_modes.Modes.
     """
 
-    cdef const double[:, ::1] means
+    cdef const double[:, ::1] gaps, means
     cdef const double[:, :, ::1] roots, inverses
-    cdef const double[::1] shares, heights
+    cdef const double[::1] shares, heights, funnel
     cdef double scale_sd
-    cdef bint proposes
+    cdef bint proposes, stretches
 
     def __init__(self, problem, bint blocked, modes):
         StudentGibbs.__init__(self, problem, blocked, modes.nu_sd)
-        self.means, self.shares, self.scale_sd = modes.means, modes.shares, modes.scale_sd
-        self.proposes = modes.roots is not None
+        self.gaps, self.scale_sd = modes.gaps, modes.scale_sd
+        self.proposes, self.stretches = modes.mixture is not None, modes.funnel is not None
+        if self.stretches:
+            self.funnel = modes.funnel
         if self.proposes:
-            self.roots, self.inverses, self.heights = modes.roots, modes.inverses, modes.heights
+            self.shares, self.means, self.roots, self.inverses, self.heights = modes.mixture
 
     cdef int move_without_weights(self, bitgen_t *rng) except -1 nogil:
+        cdef Py_ssize_t _, gap, count = self.gaps.shape[0]
         if self.proposes:
             self.propose(rng)
-        if self.means.shape[0] > 1:
-            self.hop(rng)
+        # Sliding by the gap between two modes also reaches the modes that combine such gaps.
+        for _ in range(min((count + 3) // 4, MOST_HOPS)):
+            gap = min(<Py_ssize_t> (gk_uniform(rng) * count), count - 1)
+            self.slide(rng, &self.gaps[gap, 0])
+        if self.stretches:
+            self.stretch(rng)
         self.slide_along(rng, self.p, self.p + self.d, self.scale_sd)
         return StudentGibbs.move_without_weights(self, rng)
 
-    cdef int hop(self, bitgen_t *rng) except -1 nogil:
-        """Slide by the gap between two modes, which also reaches modes that combine such gaps."""
-        cdef Py_ssize_t j, other = 1 + <Py_ssize_t> (gk_uniform(rng) * (self.means.shape[0] - 1))
-        other = min(other, self.means.shape[0] - 1)
-        for j in range(self.dim):
-            self.line[j] = self.means[other, j] - self.means[0, j]
-        return self.slide(rng, &self.line[0])
+    cdef int stretch(self, bitgen_t *rng) except -1 nogil:
+        """As `slide`, but scale the noise together with B's distance from the funnel's neck."""
+        cdef Py_ssize_t i, j, here = <Py_ssize_t> (gk_uniform(rng) * <double> GK_BATCH)
+        cdef double gain, step = 0.15 * self.scale_sd * exp(4 * gk_uniform(rng))
+        self.density.repeat(&self.position[0])
+        for i in range(GK_BATCH):
+            gain = expm1((i - here) * step)
+            for j in range(self.p):
+                self.density.copies[j, i] += gain * (self.position[j] - self.funnel[j])
+            for j in range(self.p, self.p + self.d):
+                self.density.copies[j, i] += 2 * (i - here) * step
+        return self.draw_from_batch(rng, here, self.p * step)
 
     cdef int propose(self, bitgen_t *rng) except -1 nogil:
         """Independence Metropolis steps. Lane 0 holds the position, and the others the offers."""
@@ -103,30 +115,56 @@ cdef class StudentHybrid(StudentGibbs):
 cdef class StudentClimber(StudentGibbs):
     """The ECME algorithm (Liu and Rubin, 1995): Gibbs with central values in place of draws."""
 
-    def climb(self, const double[::1] start, const double[:, ::1] known):
-        """The mode above `start` and the root (p, p) of B's precision there given the weights, or
-        None if the climb overflows or comes within one sd of a `known` mode (count, dim)."""
-        cdef double[::1] before = np.empty(self.dim)
-        cdef double df = fmax(self.model.df - self.k, self.d - 0.5)
+    cdef double[:, ::1] known
+
+    def __init__(self, problem):
+        StudentGibbs.__init__(self, problem)
+        self.known = np.empty((0, self.dim))
+
+    def climb_from(self, const double[:, ::1] starts):
+        """For each new mode above the starts (count, dim): its position, and the root (p, p) of
+        B's precision there given the weights."""
         cdef Py_ssize_t i
-        self.position[:] = start
+        found = []
+        for i in range(starts.shape[0]):
+            memcpy(&self.position[0], &starts[i, 0], self.dim * sizeof(double))
+            if self.climb():
+                position = self.state["position"].copy()
+                found.append((position, np.array(self.system)[:self.p, :self.p]))
+                self.known = np.concatenate([self.known, position[None]])
+        return found
+
+    cdef bint climb(self) except -1:
+        """False if the climb overflows, or comes within one sd of a known mode."""
+        cdef Py_ssize_t i
         for _ in range(MOST_CLIMBS):
-            before[:] = self.position
+            memcpy(&self.line[0], &self.position[0], self.dim * sizeof(double))
             PyErr_CheckSignals()
             while not self.draw_weights(NULL):
                 PyErr_CheckSignals()
             self.draw_coefficients(NULL)
-            self.draw_sigma(NULL, df, True)
+            self.draw_sigma(NULL, fmax(self.model.df - self.rows_used(), self.d - 0.5), True)
             if not self.model.nu:
                 self.improve_nu()
             if not all_finite(self.dim, &self.position[0]):
-                return None
-            for i in range(known.shape[0]):
-                if self.squared_distance(&known[i, 0]) < 1:
-                    return None
-            if self.squared_distance(&before[0]) < SETTLED:
+                return False
+            for i in range(self.known.shape[0]):
+                if self.squared_distance(&self.known[i, 0]) < 1:
+                    return False
+            if self.squared_distance(&self.line[0]) < SETTLED:
                 break
-        return np.array(self.position), np.array(self.system[:self.p, :self.p])
+        return True
+
+    cdef double rows_used(self) noexcept:
+        """Roughly how many rows it takes to fit B, given its prior. Allowing for them leads a
+        climb to where Sigma has its mass, which the joint mode is far from when rows are few."""
+        cdef Py_ssize_t a, j
+        cdef double share, total = 0
+        for a in range(self.k):
+            for j in range(self.d):
+                share = self.sums[a, a] * self.u[j, j] / self.system[a * self.d + j, a * self.d + j]
+                total += min(share * share, 1)
+        return total / self.d
 
     cdef int improve_nu(self) except -1:
         """Take the best of a batch of steps in log nu, which shrink from 1 to 0."""

@@ -1,6 +1,5 @@
 """The choice of a sampler for a t regression."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 
@@ -14,7 +13,7 @@ from gibbskit._samplers.pilot import pilot
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._samplers.smooth import Smooth
 from gibbskit._samplers.student import StudentDensity, StudentGibbs
-from gibbskit._samplers.student_modes import NEGLIGIBLE, Mode, Search, rough_fit
+from gibbskit._samplers.student_modes import MOST_PROPOSED, Mode, Search, rough_fit
 from gibbskit._samplers.student_moves import StudentHybrid
 from gibbskit._samplers.student_problem import Problem
 from gibbskit._typing import Draws, Floats
@@ -35,13 +34,13 @@ def plan_student(problem: Problem, prior_mean: Floats, request: Request) -> Plan
         label = "blocked " * blocked + "Gibbs with latent weights"
         return Plan(label, lambda: StudentGibbs(problem, blocked, nu_sd), start, locate, 500)
 
-    fits = None
+    fits = []
     if problem.dim <= MOST_DIMENSIONS:
-        fits = [_polished(search, mode) for mode in search.modes]
+        fits = [_polished(search, mode) for mode in search.modes[:MOST_PROPOSED]]
         smooth = Smooth(partial(StudentDensity, problem), fits[0], locate)
         if request.method == "metropolis":
             return smooth.componentwise(request)._replace(start=start)
-        if not (search.awkward or _has_normal_plateau(search, fits[0])):
+        if not search.awkward:
             fit, share, crowding = pilot(search.density, fits[0], rng)
             if crowding < MOST_CROWDING:
                 return _independence(smooth, fit, share, crowding)
@@ -89,26 +88,10 @@ def _starter(search: Search) -> Callable[[Generator], Floats]:
 def _polished(search: Search, mode: Mode) -> Fit:
     """The Laplace fit, unless it runs off down a spike of high density and little mass."""
     rough = rough_fit(search.problem, mode)
+    if not search.awkward and search.problem.nu and search.problem.d == 1 and len(rough.mean) < 5:
+        return rough  # it is as close as a pilot needs
     fit = laplace(search.density, rough)
     stretch = np.log(fit.root.diagonal() / rough.root.diagonal())
     rest = slice(search.problem.p, None)
     moved = abs(fit.mean - rough.mean)[rest] / rough.root.diagonal()[rest]
     return fit if stretch.max() < 3 and moved.max() < 10 and stretch.min() > -30 else rough
-
-
-def _has_normal_plateau(search: Search, fit: Fit) -> bool:
-    """Whether nearly normal errors keep some mass, further out in nu than a pilot would look.
-
-    The likelihood levels off as nu grows, so a vague prior can hold a long plateau there.
-    """
-    problem = search.problem
-    if problem.nu:
-        return False
-    shape, rate = problem.nu_prior
-    far = math.log(max(shape, 0.5) / rate)
-    if far < fit.mean[-1] + 4 * math.hypot(*fit.root[-1]):
-        return False
-    normal = Search(problem._replace(nu=math.exp(min(far, 600))), fit.mean[: problem.p])
-    position = np.append(normal.modes[0].position, min(far, 600))
-    position[: problem.p] += normal.problem.centre - problem.centre
-    return search.density.at(position) > search.density.at(fit.mean) - NEGLIGIBLE

@@ -15,7 +15,7 @@ from gibbskit.models._multivariate import (
     normal_noise,
 )
 from gibbskit.models._normal_law import NormalLaw, _precision_root
-from gibbskit.models._resistant import median_and_spread
+from gibbskit.models._resistant import medians_and_spreads
 from gibbskit.models._t_propriety import require_scale_posterior
 from gibbskit.priors import ConjugateNormal, Flat, Gamma, InverseWishart, Normal
 
@@ -44,7 +44,7 @@ class MultivariateTModel(HeavyTailed, Multivariate):
     ) -> None:
         self._observe(Y)
         if mu is None or Sigma is None:
-            centre, spread = np.transpose([median_and_spread(column) for column in self._y.T])
+            centre, spread = medians_and_spreads(self._y)
             mu = default_mean_prior(centre, spread) if mu is None else mu
             Sigma = default_covariance_prior(spread) if Sigma is None else Sigma
         if isinstance(mu, ConjugateNormal) and np.ndim(mu.precision):

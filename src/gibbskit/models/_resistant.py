@@ -27,6 +27,12 @@ def median_and_spread(y: Floats) -> tuple[float, float]:
     return median, _spread(abs(y - median), 1) or abs(median) or 1.0
 
 
+def medians_and_spreads(y: Floats) -> tuple[Floats, Floats]:
+    """Those of each column of y (n, d)."""
+    medians, spreads = np.transpose([median_and_spread(column) for column in y.T])
+    return medians, spreads
+
+
 def resistant_fit(x: Floats, y: Floats, median: float, spread: float) -> tuple[Floats, float]:
     """Fitted values (n) and the residuals' spread, which is 0 for an exact fit.
 

@@ -12,18 +12,21 @@ from functools import partial
 
 import numpy as np
 
+from gibbskit._samplers.factor import null_space, row_blocks, triangle
 from gibbskit._typing import Array, Floats
 from gibbskit.errors import ImproperPosteriorError, InputError
 from gibbskit.models._laws import GammaLaw
 from gibbskit.models._noise import LEAST_TAIL_POWER
 from gibbskit.models._normal_law import NormalLaw
+from gibbskit.models._resistant import medians_and_spreads
 
 # The density of log sigma must fall at least this fast toward a collapse, or visible mass would
 # lie at scales finer than the rounding of the data. With nu estimated it falls only as a power
 # of log sigma, which the rows outside the fit must make steep enough.
 LEAST_POWER = 0.5
 LEAST_MISSES = 5
-MOST_WORK = 1e7  # numbers in the subsets that are examined
+# The subsets that are examined may hold this many numbers, and so many more for each in the data.
+MOST_WORK, MOST_WORK_EACH = 1e6, 30
 
 
 def require_scale_posterior(
@@ -52,7 +55,7 @@ def require_scale_posterior(
             f"would pass the range of float64; {mend}"
         )
     if isinstance(nu, GammaLaw):
-        _require_nu_posterior(y, flat, float(nu.shape))
+        _require_nu_posterior(y, flat, df, float(nu.shape))
     least_nu = 0.0 if isinstance(nu, GammaLaw) else nu
     if not scaled and not _collapse_is_ruled_out(y, x, location, df, least_nu):
         cause = f"nu = {least_nu:g}" if least_nu else "nu free to be near zero"
@@ -63,22 +66,50 @@ def require_scale_posterior(
         )
 
 
-def _require_nu_posterior(y: Floats, flat: int, shape: float) -> None:
-    """As nu falls to zero, a row's density falls as nu, but within sqrt(nu) of the centre it
-    grows as nu^(1 − d/2)."""
+def _require_nu_posterior(y: Floats, flat: int, df: float, shape: float) -> None:
+    """As nu falls to zero, only nu Sigma matters to the likelihood, and its prior scale falls too.
+    So q of its d directions can shrink to a size e = sqrt(nu) around a subspace that misses m
+    rows. The mass there goes as e to the power 2 (n + shape) + (d − q) df + d m − q (n − 1)."""
     n, d = y.shape
-    mend = "fix nu at a number, or give its prior a larger shape"
     if n <= flat:
         raise ImproperPosteriorError(
             "a flat prior on the mean uses up every row, so nothing keeps nu from zero, where the "
             "posterior is improper or passes the range of float64; fix nu at a number, or give "
             "the mean a proper prior"
         )
-    if d > 2 and shape + n - ((tied := _most_tied(y)) - 1) * d / 2 < LEAST_POWER:
+    q = np.arange(d + 1)
+    needed = (q * (n - 1) + LEAST_POWER - 2 * (n + shape) - (d - q) * df) / d
+    if needed.max() > 0 and (_subspace_misses(y) < needed).any():
         raise ImproperPosteriorError(
-            f"the posterior is improper, or nearly so: {tied} rows are identical, so the "
-            f"likelihood grows without bound as nu falls to zero; {mend}"
+            "the posterior is improper, or cannot be shown proper: so many rows are identical, or "
+            "lie on one line or plane, that the likelihood may grow without bound as nu falls to "
+            "zero; fix nu at a number, or drop columns that depend on the others"
         )
+
+
+def _subspace_misses(y: Floats) -> Array:
+    """For q = 0 to d, how many rows any subspace of d − q dimensions is sure to miss.
+
+    It holds at most d − q + 1 of any affinely independent rows, and these are counted in groups.
+    """
+    (n, d), (centre, spread) = y.shape, medians_and_spreads(y)
+    spread = np.maximum(spread, 1e-152)
+    if d == 1:
+        return np.array([0, n - _most_tied(y)])
+    rows = np.zeros((n + -n % (d + 1), d + 1))
+    rows[:n, 0], rows[:n, 1:] = 1, (_shuffled(y) - centre) / spread
+    rows[:n] /= abs(rows[:n]).max(axis=1, keepdims=True)
+    groups = rows.reshape(-1, d + 1, d + 1)
+    blocks = row_blocks(len(groups), d + 1)
+    ranks = np.concatenate([_ranks(groups[block], scaled=True) for block in blocks])
+    misses = np.maximum(ranks[:, None] + np.arange(-d - 1, 0), 0).sum(axis=0)
+    misses[d] = n - _most_tied(y)
+    return np.asarray(misses)
+
+
+def _shuffled(rows: Floats) -> Floats:
+    """In a fixed order that parts neighbours, which are often alike."""
+    return rows[np.argsort(np.arange(len(rows)) * 0.6180339887498949 % 1)]
 
 
 def _most_tied(y: Floats) -> int:
@@ -93,8 +124,10 @@ def _collapse_is_ruled_out(y: Floats, x: Floats, location: NormalLaw, df: float,
     mass there goes as e to the power (nu + d) m − q (n + df − free), where `free` counts the
     coefficients that must be pinned down. nu is 0 if it is estimated."""
     (n, d), k = y.shape, x.shape[1]
-    rank = int(_ranks(x[None])[0])
+    rank = k - null_space(triangle(x), n).shape[1]
     free = 0 if location.conjugate else rank
+    location_only = k == 1 and x[0, 0] and (x == x[0, 0]).all()
+    sure = _subspace_misses(y) if location_only else np.zeros(d + 1)
     for q in range(d, 0, -1):
         if nu or q < d:
             needed = math.ceil((q * (n + df - free) + LEAST_POWER) / (nu + d))
@@ -104,8 +137,8 @@ def _collapse_is_ruled_out(y: Floats, x: Floats, location: NormalLaw, df: float,
             # The prior shrinks too, so the fit can only be its mean.
             fitted = x @ location.mean.reshape(k, d)
             shown = (abs(y - fitted) > 1e-14 * abs(y)).any(axis=1).sum() >= needed
-        elif q == d and k == 1 and x[0, 0] and (x == x[0, 0]).all():
-            shown = n - _most_tied(y) >= needed
+        elif sure[q] >= needed or (location_only and q == d):
+            shown = sure[q] >= needed
         else:
             rows = np.column_stack([x, y])
             shown = _always_misses(rows, partial(_fits, k, d - q), rank + d - q, needed)
@@ -114,11 +147,13 @@ def _collapse_is_ruled_out(y: Floats, x: Floats, location: NormalLaw, df: float,
     return True
 
 
-def _ranks(matrices: Floats) -> Array:
-    """Of a stack (count, rows, columns). What is within rounding of a lower rank has that rank."""
-    sizes = abs(matrices).max(axis=1, keepdims=True)
-    values = np.linalg.svd(matrices / np.where(sizes > 0, sizes, 1), compute_uv=False)
-    return np.asarray((values > 2e-15 * math.sqrt(matrices[0].size)).sum(axis=1))
+def _ranks(matrices: Floats, *, scaled: bool = False) -> Array:
+    """Of a stack (..., rows, columns). What is within rounding of a lower rank has that rank."""
+    if not scaled:
+        sizes = abs(matrices).max(axis=-2, keepdims=True)
+        matrices = matrices / np.where(sizes > 0, sizes, 1)
+    values = np.linalg.svd(matrices, compute_uv=False)
+    return np.asarray((values > 2e-15 * math.sqrt(math.prod(matrices.shape[-2:]))).sum(axis=-1))
 
 
 def _fits(k: int, spare: int, subsets: Floats) -> Array:
@@ -135,18 +170,20 @@ def _always_misses(rows: Floats, fits: Callable[[Floats], Array], base: int, nee
     n, width = rows.shape
     if needed <= 0 or needed > n - base:
         return needed <= 0
-    rows = rows[np.argsort(np.arange(n) * 0.6180339887498949 % 1)]  # neighbours are often alike
-    size, work = min(n, max(base + 1, math.ceil(base * n / (n - needed)))), 0
+    rows = _shuffled(rows)
+    size = min(n, max(base + 1, math.ceil(base * n / (n - needed))))
+    allowance = MOST_WORK + MOST_WORK_EACH * rows.size
     while True:
         groups, misses = rows[: n - n % size].reshape(-1, size, width), 0
         for kept in range(size, base, -1):
             if not len(groups) or misses + len(groups) * (kept - base) < needed:
                 break
-            if (work := work + math.comb(size, kept) * len(groups) * kept * width) > MOST_WORK:
+            each = math.comb(size, kept) * kept * width
+            if each > MOST_WORK or (allowance := allowance - each * len(groups)) < 0:
                 return False
-            subsets = groups[:, list(itertools.combinations(range(size), kept))]
-            fitted = fits(subsets.reshape(-1, kept, width)).reshape(len(groups), -1)
-            groups = groups[~fitted.any(axis=1)]
+            subsets = np.array(list(itertools.combinations(range(size), kept)))
+            parts = np.array_split(groups, min(len(groups), 1 + each * len(groups) // 50_000))
+            groups = np.concatenate([part[~fits(part[:, subsets]).any(axis=1)] for part in parts])
             if (misses := misses + len(groups)) >= needed:
                 return True
         if size == n:
