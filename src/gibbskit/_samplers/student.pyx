@@ -97,7 +97,7 @@ cdef class StudentGibbs(Sampler):
 
     The other conditionals see the weights only through `sums`, the lower triangular root of the
     weighted cross products of (x, y - B'x), in which the prior's rows have weight 1. Its transpose
-    is [R C; 0 S]. With a NULL stream, each conditional gives a central value in place of a draw.
+    is [R C; 0 S]. With a NULL stream, the mean of w, B or Sigma^-1 takes a draw's place.
     """
 
     def __init__(self, problem, bint blocked=False, double nu_sd=1):
@@ -192,12 +192,10 @@ cdef class StudentGibbs(Sampler):
                     self.row[c] -= self.sums[b, a] * self.shift[b * d + c]
             self.add_row(d, &self.scatter[0, 0], a == k - 1)
         # U = A scatter^-1, where A'A ~ Wishart(df, I) by Bartlett's decomposition.
-        cdef double freedom
         cdef double *below = &self.position[self.p] + d
         for j in range(d):
             standard_normals(rng, j, &self.u[j, 0])
-            freedom = df + (j + 1 - d)
-            self.u[j, j] = sqrt(2 * gk_gamma(rng, freedom / 2) if rng else freedom)
+            self.u[j, j] = sqrt(2 * gk_gamma(rng, (df + (j + 1 - d)) / 2) if rng else df)
             gk_solve_transposed(d, &self.scatter[0, 0], &self.u[j, 0])
             self.position[self.p + j] = -2 * log(self.u[j, j])
             for c in range(j):

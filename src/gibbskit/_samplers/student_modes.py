@@ -23,8 +23,9 @@ NEGLIGIBLE = 20.0  # how far a log mass must be below the best for its mode to b
 MOST_MODES, MOST_PROPOSED = 100, 12
 MOST_LOOKS = 8
 FEW_STARTS, MANY_STARTS = 4, 32  # of each kind; the many are for posteriors that look awkward
-MOST_WORK = 2e9  # multiplications, for one step of all the climbs of one kind
-FEW_ROWS = 0.6  # an sd of the log variance, beyond which the posterior is a funnel
+MOST_WORK = 3e8  # multiplications, for one step of all the climbs of one kind
+SPARE_ROWS = 25  # with fewer, single rows can raise shoulders that a pilot run does not see
+FUNNEL = 0.6  # an sd of the log variance, beyond which the posterior is a funnel
 SAMPLE = 64  # rows that set the scale of a start
 
 
@@ -115,7 +116,7 @@ class Search:
         found = [mode.position for mode in self.modes]
         self._begin(problem.about(best.position[:p]))
         origin = np.concatenate([best.position[:p], np.zeros(problem.dim - p)])
-        self._climb(np.array(found) - origin)
+        self._climb(np.array(found) - origin, local=True)
         self.modes = self.modes or [best._replace(position=best.position - origin)]
 
     def _starts(self, b: Floats) -> Floats:
@@ -135,8 +136,10 @@ class Search:
             starts[1::2, -1] = math.log((shape + 4) / (rate + 10))
         return starts
 
-    def _climb(self, starts: Floats) -> None:
-        for position, precision_root in self._climber.climb_from(starts):
+    def _climb(self, starts: Floats, *, local: bool = False) -> None:
+        """Unless after a `local` rival, a climb ends a tenth of a scale from a known mode."""
+        near = 1.0 if local else max(1.0, self.problem.n / 100)
+        for position, precision_root in self._climber.climb_from(starts, near):
             self._found += 1
             p = self.problem.p
             root = 1 / precision_root if p == 1 else covariance_root(precision_root.T)
@@ -147,7 +150,7 @@ class Search:
         # T[j, l] spreads as exp((s[j] − s[l]) / 2).
         log_volume = position[p : p + d] @ (np.arange(d) - (d - 1) / 2)
         log_volume += np.log(root.diagonal()).sum()
-        return Mode(position, root, self.density.at(position) + log_volume)
+        return Mode(position, root, self.density.at(position) + float(log_volume))
 
     def _keep(self, new: Mode) -> None:
         if not math.isfinite(new.log_mass):
@@ -159,19 +162,20 @@ class Search:
         heavy = [m for m in self.modes if m.log_mass >= self.modes[0].log_mass - NEGLIGIBLE]
         self.modes = heavy[:MOST_MODES]
 
-    def widen(self, rng: Generator) -> None:
-        """Look for rivals, and harder if there is any sign of trouble."""
+    def widen(self, rng: Generator, *, thorough: bool) -> None:
+        """Look for rivals, and if `thorough`, harder when there is any sign of trouble."""
         problem, first = self.problem, self.modes[0]
-        affordable = max(2, int(MOST_WORK / (problem.n * (problem.k + problem.d) ** 2)))
+        affordable = max(4, int(MOST_WORK / (problem.n * (problem.k + problem.d) ** 2)))
         if not problem.nu:
             self._look_for_plateau()
         self._look(min(FEW_STARTS + problem.k, MANY_STARTS, affordable), rng)
-        if self.awkward or self._found > 1 or self.modes[0] is not first:
+        if thorough and (self.awkward or self._found > 1 or self.modes[0] is not first):
             for _ in range(MOST_LOOKS):
                 best = self.modes[0]
-                self._look(min(MANY_STARTS, affordable), rng)
+                self._look(min(MANY_STARTS, affordable, 2 * problem.n * problem.k), rng)
                 if self.modes[0] is best:
                     break
+        if self.modes[0] is not first:
             self._recentre()
         self.awkward |= len(self.modes) > 1
 
@@ -200,7 +204,7 @@ class Search:
         leverage = np.einsum("ji,ji->i", x, x)
         # A direction that m rows decide has tails that fall as the power m (nu + 1).
         self.awkward |= not leverage.max() < min(0.3, (nu + 1) / 10) or nu < 1
-        self.awkward |= problem.rough_sds(best.position)[0] > FEW_ROWS
+        self.awkward |= problem.n < k + SPARE_ROWS or problem.rough_sds(best.position)[0] > FUNNEL
 
         # Exact fits to k rows taken at random (Rousseeuw, 1984).
         rows = (fill.uniform(rng, (count, k)) * problem.n).astype(np.intp) % problem.n
@@ -217,7 +221,7 @@ class Search:
             shifts = (basis @ x[:, rows] / leverage[rows]).T[:, :, None] * e.T[rows, None]
             starts = np.tile(best.position, (len(rows), 1))
             starts[:, :p] += shifts.reshape(-1, p)
-            self._climb(starts)
+            self._climb(starts, local=True)
 
     def shares(self) -> Floats:
         """For the heaviest modes. They are flatter than the masses, which are only rough."""
@@ -238,6 +242,6 @@ class Search:
                 np.log(shares) - np.log(roots.diagonal(0, 1, 2)).sum(axis=1),
             )
         scale_sd, nu_sd = self.problem.rough_sds(positions[0])
-        funnel = positions[0, : self.problem.p] if scale_sd > FEW_ROWS else None
+        funnel = positions[0, : self.problem.p] if scale_sd > FUNNEL else None
         gaps = positions[1:] - positions[0]
         return Modes(gaps, scale_sd / self.problem.d**0.5, nu_sd, funnel, mixture)

@@ -113,7 +113,7 @@ cdef class StudentHybrid(StudentGibbs):
 
 
 cdef class StudentClimber(StudentGibbs):
-    """The ECME algorithm (Liu and Rubin, 1995): Gibbs with central values in place of draws."""
+    """The ECME algorithm (Liu and Rubin, 1995): Gibbs with means in place of draws."""
 
     cdef double[:, ::1] known
 
@@ -121,21 +121,22 @@ cdef class StudentClimber(StudentGibbs):
         StudentGibbs.__init__(self, problem)
         self.known = np.empty((0, self.dim))
 
-    def climb_from(self, const double[:, ::1] starts):
+    def climb_from(self, const double[:, ::1] starts, double near=1):
         """For each new mode above the starts (count, dim): its position, and the root (p, p) of
-        B's precision there given the weights."""
+        B's precision there given the weights. A climb ends at a squared distance `near` from a
+        mode that is known."""
         cdef Py_ssize_t i
         found = []
         for i in range(starts.shape[0]):
             memcpy(&self.position[0], &starts[i, 0], self.dim * sizeof(double))
-            if self.climb():
+            if self.climb(near):
                 position = self.state["position"].copy()
                 found.append((position, np.array(self.system)[:self.p, :self.p]))
                 self.known = np.concatenate([self.known, position[None]])
         return found
 
-    cdef bint climb(self) except -1:
-        """False if the climb overflows, or comes within one sd of a known mode."""
+    cdef bint climb(self, double near) except -1:
+        """False if the climb overflows, or comes near a known mode."""
         cdef Py_ssize_t i
         for _ in range(MOST_CLIMBS):
             memcpy(&self.line[0], &self.position[0], self.dim * sizeof(double))
@@ -143,13 +144,13 @@ cdef class StudentClimber(StudentGibbs):
             while not self.draw_weights(NULL):
                 PyErr_CheckSignals()
             self.draw_coefficients(NULL)
-            self.draw_sigma(NULL, fmax(self.model.df - self.rows_used(), self.d - 0.5), True)
+            self.draw_sigma(NULL, fmax(self.model.df - self.rows_used(), 0.5), True)
             if not self.model.nu:
                 self.improve_nu()
             if not all_finite(self.dim, &self.position[0]):
                 return False
             for i in range(self.known.shape[0]):
-                if self.squared_distance(&self.known[i, 0]) < 1:
+                if self.squared_distance(&self.known[i, 0]) < near:
                     return False
             if self.squared_distance(&self.line[0]) < SETTLED:
                 break
@@ -192,7 +193,8 @@ cdef class StudentClimber(StudentGibbs):
         for j in range(p, p + self.d):
             total += fmax(self.model.df / 2, 1) * (other[j] - self.position[j]) ** 2
         if not self.model.nu:
-            total += 4 * (other[self.dim - 1] - self.position[self.dim - 1]) ** 2
+            j = self.dim - 1
+            total += (4 + self.model.df / 100) * (other[j] - self.position[j]) ** 2
         return total
 
 

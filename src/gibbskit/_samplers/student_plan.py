@@ -26,7 +26,7 @@ MOST_CROWDING = 6
 def plan_student(problem: Problem, prior_mean: Floats, request: Request) -> Plan:
     """The plan for "auto", "gibbs", "blocked" or "metropolis"."""
     search, rng = Search(problem, prior_mean), request.rng()
-    search.widen(rng)
+    search.widen(rng, thorough=request.method == "auto")
     problem, best = search.problem, search.modes[0]
     locate, start = partial(_locate, problem), _starter(search)
     if request.method in ("gibbs", "blocked"):

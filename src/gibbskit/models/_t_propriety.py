@@ -12,13 +12,13 @@ from functools import partial
 
 import numpy as np
 
-from gibbskit._samplers.factor import null_space, row_blocks, triangle
+from gibbskit._samplers.factor import null_space, triangle
 from gibbskit._typing import Array, Floats
 from gibbskit.errors import ImproperPosteriorError, InputError
 from gibbskit.models._laws import GammaLaw
 from gibbskit.models._noise import LEAST_TAIL_POWER
 from gibbskit.models._normal_law import NormalLaw
-from gibbskit.models._resistant import medians_and_spreads
+from gibbskit.models._resistant import median_and_spread, medians_and_spreads
 
 # The density of log sigma must fall at least this fast toward a collapse, or visible mass would
 # lie at scales finer than the rounding of the data. With nu estimated it falls only as a power
@@ -92,30 +92,37 @@ def _subspace_misses(y: Floats) -> Array:
 
     It holds at most d − q + 1 of any affinely independent rows, and these are counted in groups.
     """
-    (n, d), (centre, spread) = y.shape, medians_and_spreads(y)
-    spread = np.maximum(spread, 1e-152)
+    n, d = y.shape
     if d == 1:
         return np.array([0, n - _most_tied(y)])
-    rows = np.zeros((n + -n % (d + 1), d + 1))
-    rows[:n, 0], rows[:n, 1:] = 1, (_shuffled(y) - centre) / spread
-    rows[:n] /= abs(rows[:n]).max(axis=1, keepdims=True)
-    groups = rows.reshape(-1, d + 1, d + 1)
-    blocks = row_blocks(len(groups), d + 1)
-    ranks = np.concatenate([_ranks(groups[block], scaled=True) for block in blocks])
-    misses = np.maximum(ranks[:, None] + np.arange(-d - 1, 0), 0).sum(axis=0)
+    (centre, spread), shuffled, ranks = medians_and_spreads(y), _shuffled(y), []
+    step = (d + 1) * (1 + 2**15 // (d + 1) ** 2)  # whole groups, few enough to hear Ctrl-C
+    for first in range(0, n, step):
+        part = (shuffled[first : first + step] - centre) / np.maximum(spread, 1e-150)
+        rows = np.column_stack([np.ones(len(part)), part])
+        rows /= abs(rows).max(axis=1, keepdims=True)
+        rows = np.pad(rows, ((0, -len(rows) % (d + 1)), (0, 0)))
+        ranks.append(_ranks(rows.reshape(-1, d + 1, d + 1), scaled=True))
+    misses = np.maximum(np.concatenate(ranks)[:, None] + np.arange(-d - 1, 0), 0).sum(axis=0)
     misses[d] = n - _most_tied(y)
     return np.asarray(misses)
 
 
 def _shuffled(rows: Floats) -> Floats:
     """In a fixed order that parts neighbours, which are often alike."""
-    return rows[np.argsort(np.arange(len(rows)) * 0.6180339887498949 % 1)]
+    n = len(rows)
+    step = next(i for i in itertools.count(int(0.618 * n)) if math.gcd(i, n) == 1)
+    return rows[np.arange(n) * step % n]
 
 
 def _most_tied(y: Floats) -> int:
-    """The size of the largest set of identical rows."""
-    ordered = y[np.lexsort(y.T)]
-    changes = np.flatnonzero((ordered[1:] != ordered[:-1]).any(axis=1))
+    """The size of the largest set of identical rows. Rows are told apart by one combination of
+    their columns, which can only overstate it."""
+    key = np.zeros(len(y))
+    for j, column in enumerate(y.T):
+        centre, spread = median_and_spread(column)
+        key += (column - centre) / max(spread, 1e-150) * math.cos(j)
+    changes = np.flatnonzero(np.diff(np.sort(key)))
     return int(np.diff(changes, prepend=-1, append=len(y) - 1).max())
 
 
