@@ -7,7 +7,9 @@ from scipy import integrate, stats
 from support.truth import assert_cdf, assert_same_law, columns, grid_cdf, least_ess, quick
 
 import gibbskit as gk
-from gibbskit._samplers.lognormal import draw_deviations
+from gibbskit._samplers.interweave import Interweave
+from gibbskit._samplers.lognormal import draw_deviations, sites
+from gibbskit._samplers.lognormal_fit import fit_lognormal, reduce
 
 LogNormal = gk.PoissonLogNormalRegression
 VAGUE = gk.InverseGamma(0.001, scale=0.001)
@@ -59,6 +61,42 @@ def test_one_row_matches_quadrature(y, mean, variance):
     assert_cdf(
         draw_deviations(np.random.default_rng(0), counts, means, np.array([variance], float)), cdf
     )
+
+
+@pytest.mark.parametrize("conjugate", [False, True])
+def test_the_kernels_give_the_joint_density_and_its_gradient(level, conjugate):
+    rng = np.random.default_rng(0)
+    x, z = np.c_[np.ones(40), rng.normal(size=40)], rng.normal(size=40)
+    y = np.append(rng.poisson(1.5, 39), 3e9)
+    problem = reduce((y, x, np.zeros(40)), (np.tri(2), np.ones(2)), (2, 1), conjugate)
+    fit, bend = fit_lognormal(problem)
+    sampler, at = Interweave(problem, fit, bend), problem.log_rates(fit.mean[:2])
+    deviation, log_weight = sites(y, at, fitted := np.exp(fit.mean[2]))
+
+    def expand(position):
+        sampler.restore({"position": position, "z": np.pad(z, (0, 24))})
+        return sampler.expand()
+
+    def exact(position):
+        beta, variance = problem.centre + problem.basis @ position[:2], mpmath.exp(position[2])
+        misfit = np.sum((np.tri(2) @ (beta - 1)) ** 2) / 2
+        total = -(2 + conjugate) * position[2] - 1 / variance - misfit / variance**conjugate
+        for i, (mean, weight) in enumerate(zip(x @ beta, np.exp(log_weight), strict=True)):
+            spread = 1 / (weight + 1 / variance)
+            slope = deviation[i] / fitted + weight * (mpmath.mpf(at[i]) + deviation[i] - mean)
+            d = spread * slope + mpmath.sqrt(spread) * z[i]
+            total += y[i] * (mean + d) - mpmath.exp(mean + d) - d**2 / (2 * variance)
+            total += mpmath.log(spread / variance) / 2
+        return total
+
+    first, second = fit.mean + rng.normal(size=(2, 3)) @ fit.root.T
+    with mpmath.workdps(40):
+        expected = float(exact(first) - exact(second))
+    # A count of 3e9 times the rounding of its exponential is about 1e-6.
+    assert expand(first)[0] - expand(second)[0] == pytest.approx(expected, abs=1e-5)
+    for step in 0.01 * fit.root.T:
+        (ahead, u, _), (behind, v, _) = expand(first + step), expand(first - step)
+        assert ahead - behind == pytest.approx(expand(first)[2] @ (u - v), abs=2e-5)
 
 
 def quadrature(model, beta, log_variance):

@@ -238,6 +238,20 @@ cdef class Interweave(LogNormalSampler):
         gk_add_scaled(k + 1, 1 / (WIDER * WIDER), &self.u[0], force)
         return force[k + 1] - misfit - tau * self.scale - self.shape * theta[k]
 
+    def expand(self):
+        """The log density of the position given z, its u, and the gradient in u."""
+        while self.sited < self.n:
+            self.fit_sites()
+        self.leave()
+        value = self.evaluate(&self.here, &self.load)
+        u = np.array(self.u[:self.k + 1])
+        return value, u, self.force[:self.k + 1] - u / WIDER ** 2
+
+    cdef void leave(self) noexcept nogil:
+        """Put `trial` and u at the position."""
+        memcpy(&self.trial[0], &self.position[0], (self.k + 1) * sizeof(double))
+        self.frame.whiten(self.sheared(&self.trial[0], 1), &self.u[0])
+
     cdef double kinetic(self) noexcept nogil:
         return gk_dot(self.k + 1, &self.momentum[0], &self.momentum[0]) / 2
 
@@ -251,8 +265,7 @@ cdef class Interweave(LogNormalSampler):
             longest = min(longest, QUARTER_TURN) / 4
         cdef double count = max(1, min(ceil(QUARTER_TURN / longest), MOST_LEAPS))
         self.leaps_left, self.angle = <Py_ssize_t> count, min(QUARTER_TURN / count, longest)
-        memcpy(&self.trial[0], &self.position[0], (self.k + 1) * sizeof(double))
-        self.frame.whiten(self.sheared(&self.trial[0], 1), &self.u[0])
+        self.leave()
         gk_fill_normal(rng, self.k + 1, &self.momentum[0])
         self.energy = self.kinetic() - self.evaluate(&self.here, &self.load)
 
