@@ -136,6 +136,13 @@ def test_an_improper_posterior_is_refused(y, mu, reason):
         gk.NormalModel(y, mu=mu, sigma2=JEFFREYS)
 
 
+@pytest.mark.parametrize(("unit", "mean"), [(1e-150, 1e150), (1e130, 1e200)])
+def test_a_variance_beyond_float64_is_an_error_and_not_the_lesser_mode(unit, mean):
+    model = gk.NormalModel(unit * NOISE, mu=gk.Normal(mean, sd=mean / 1e6), sigma2=JEFFREYS)
+    with pytest.raises(gk.SamplingError, match="range of float64"):
+        quick(model)
+
+
 MATRIX = 0.5 * np.eye(5) + 0.3
 WITH_EMPTY = pd.Categorical.from_codes(np.array([4, 0, 1, 3])[GROUP], list("edcba"))
 

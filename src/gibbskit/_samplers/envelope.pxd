@@ -30,6 +30,7 @@ cdef class Envelope:
     cdef Slot[MOST_BOXES] table
 
     cdef Point evaluate(self, double log_tau) noexcept nogil
+    cdef double ceiling(self, double log_tau) noexcept
     cdef int set_cell(self, Py_ssize_t i, Point left, Point right) except -1
     cdef double measure(self) noexcept
     cdef double area(self, Py_ssize_t box) noexcept

@@ -42,7 +42,7 @@ cdef class Envelope:
         self.shape, self.rate, self.terms = spectrum.shape, spectrum.rate, spectrum.terms
         cdef double scale = 1 / sqrt(max(self.shape, 1)), reach = asinh(LOG_RANGE / scale)
         cdef Point right, left = self.evaluate(-scale * sinh(reach))
-        cdef double ends = left.level
+        cdef double ends = self.ceiling(left.at)
         cdef Py_ssize_t i
         self.count, self.peak = FIRST_CELLS, left.level
         for i in range(FIRST_CELLS):
@@ -73,6 +73,14 @@ cdef class Envelope:
             product *= p
         cdef double level = self.shape * log_tau - self.rate * tau - (loss + log(product)) / 2
         return Point(log_tau, level if level > LOWEST else LOWEST, self.rate * tau + bend / 2)
+
+    cdef double ceiling(self, double log_tau) noexcept:
+        """f without its penalties, which bounds any mode that lies further to the left."""
+        cdef double tau = exp(log_tau), level = self.shape * log_tau
+        cdef Py_ssize_t j
+        for j in range(self.terms.shape[1]):
+            level -= log(self.terms[0, j] ** 2 * tau + self.terms[2, j] ** 2) / 2
+        return level
 
     cdef int set_cell(self, Py_ssize_t i, Point left, Point right) except -1:
         """Bound f between two points.

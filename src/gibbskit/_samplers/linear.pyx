@@ -38,7 +38,7 @@ cdef class LinearSampler(Sampler):
 
     def __init__(self, spectrum):
         cdef Py_ssize_t k = len(spectrum.centre)
-        self.fixed, self.variance = spectrum.fixed, spectrum.unit ** 2
+        self.fixed, self.variance = spectrum.fixed, spectrum.unit * spectrum.unit
         Sampler.__init__(self, 1, k + (not self.fixed), GK_BATCH)
         self.terms, self.centre = spectrum.terms, spectrum.centre
         self.basis, self.diagonal = spectrum.basis.ravel(), spectrum.basis.ndim == 1
