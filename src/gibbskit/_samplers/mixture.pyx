@@ -34,22 +34,36 @@ cdef extern from "gk_mixture.h" nogil:
 cdef double PIECE = 1e6  # multiplications a point between looks at the driver
 
 
+cdef inline int invert_binomial(double u, int trials, double chance) noexcept nogil:
+    """The count with upper tail probability u, for a few trials and a chance up to a half."""
+    if u >= trials * chance:
+        return 0
+    cdef double mass = 1, odds = chance / (1 - chance)
+    cdef int count
+    for count in range(trials):
+        mass *= 1 - chance
+    for count in range(trials):
+        u += mass
+        if u >= 1:
+            return count
+        mass *= odds * (trials - count) / (count + 1)
+    return trials
+
+
 cdef double binomial(bitgen_t *rng, double trials, double chance) noexcept nogil:
     """Halve the trials at the median of their uniforms, a beta variate, until few are left."""
     cdef double half, median, count = 0
-    cdef int _trial, few = 0
-    if not 0 < chance < 1:
+    if not (0 < chance < 1 and trials):
         return trials if chance >= 1 else 0
-    while trials > 24:
+    while trials > 40:
         half = floor((trials + 1) / 2)
         median = gk_beta(rng, half, trials + 1 - half)
         if median < chance:
             count, trials, chance = count + half, trials - half, (chance - median) / (1 - median)
         else:
             trials, chance = half - 1, chance / median
-    for _trial in range(<int> trials):
-        few += gk_uniform(rng) < chance
-    return count + few
+    cdef int rarer = invert_binomial(gk_uniform(rng), <int> trials, min(chance, 1 - chance))
+    return count + (rarer if chance < 0.5 else trials - rarer)
 
 
 cdef inline Py_ssize_t piece_from(Mixture mixture, Py_ssize_t first) noexcept nogil:

@@ -54,6 +54,24 @@ class Parts(NamedTuple):
             shares = (1 - EVEN_SHARE) * counts / counts.sum() + EVEN_SHARE / len(counts)
         return Parts(shares, means, roots, whiteners)
 
+    def corrected(self, points: Floats, weights: Floats, log_q: Floats) -> "Parts":
+        """A lone part with the moments of points (dim, n) that were drawn from log density log_q.
+
+        The part's own moments are known, so only the difference from them is estimated, and that
+        has little noise when the fit is already close.
+        """
+        z = self.whiteners[0] @ (points - self.means[0, :, None])
+        own = -np.einsum("jn,jn->n", z, z) / 2 - log_q
+        own = np.exp(own - own.max())
+        extra = z * (weights / weights.sum() - own / own.sum())
+        shift = extra.sum(axis=1)
+        try:
+            change = np.linalg.cholesky(np.eye(len(z)) + extra @ z.T - shift * shift[:, None])
+        except np.linalg.LinAlgError:
+            return self.refitted(points, weights, 1)
+        means, roots = self.means + self.roots @ shift, self.roots @ change
+        return Parts(self.shares, means, roots, np.linalg.inv(change) @ self.whiteners)
+
     def split(self, points: Floats, weights: Floats) -> "Parts":
         """The first part as three, in a row along the direction in which the points are skewed."""
         z = self.whiteners[0] @ (points - self.means[0, :, None])

@@ -23,6 +23,7 @@ MOST_PARTS = 16
 # Below this prior count, the log weights of empty components swamp the others' digits.
 LEAST_CONCENTRATION = 1e-6
 CHEAP = 1e5  # a Density's cost below which a whole batch for each draw is affordable
+HEAVY = 0.12  # the share of t proposals around one mode
 GLANCE = 12  # the sweeps that a first run skips, and those that it keeps
 
 
@@ -89,7 +90,9 @@ class Mixed(NamedTuple):
             if peak is not None and (choice := _one_mode(density, peak, points, log_p, rng)):
                 return choice
         states = np.concatenate([states, self.scatter(rng, len(states) // 2)])
-        return _many_modes(density, states, peak, rng)
+        # Gibbs needs longer with more rows, and a fit needs more points in more dimensions.
+        length = min(2 * self.rows, 8 * density.dim, 120, 2e8 / (density.cost * len(states)))
+        return _many_modes(density, states, peak, max(GLANCE, int(length)), rng)
 
 
 def _flat(points: Floats) -> Floats:
@@ -121,30 +124,49 @@ def _highest_peak(density: Mixture, points: Floats, log_p: Floats) -> Parts | No
     return peak if np.isfinite(peak.whiteners.sum() + peak.roots.sum()) else None
 
 
+class Trial(NamedTuple):
+    """Points (dim, n) from a proposal, weighted for the posterior."""
+
+    points: Floats
+    log_p: Floats
+    log_q: Floats
+    weights: Floats  # they sum to the points' effective number
+    log_mass: float  # of the posterior
+
+    @classmethod
+    def of(cls, density: Mixture, blend: Blend, batches: int, rng: Generator) -> "Trial":
+        points = blend.sample(rng, batches)
+        log_p, log_q = density.at_each(points), blend.at_each(points)
+        top = (log_p - log_q).max()
+        weights = np.exp(log_p - log_q - top)
+        total = weights.sum()
+        log_mass = top + np.log(total / len(weights))
+        return cls(points, log_p, log_q, weights * (total / (weights @ weights)), log_mass)
+
+    def crowding(self, blend: Blend) -> float:
+        """Another proposal's mean weight over the posterior: 1 if it is the posterior."""
+        ratios = np.exp(self.log_p - blend.at_each(self.points) - self.log_mass)
+        return float(ratios @ self.weights / self.weights.sum())
+
+
 def _one_mode(
     density: Mixture, parts: Parts, visited: Floats, log_p: Floats, rng: Generator
 ) -> Choice | None:
     """A proposal grown from one peak, if its importance weights are even, and are no larger at
     the points that the Gibbs runs visited: a large one there marks mass that it has missed."""
-    heavy = 0.06
-    for attempt in range(3):
-        blend = parts.blend(heavy)
-        points = blend.sample(rng, 12 if attempt == 0 else 16 + 4 * density.dim)
-        log_weights = np.fmax(density.at_each(points) - blend.at_each(points), -np.inf)
-        weights = np.exp(log_weights - log_weights.max())
-        crowding = len(weights) * (weights @ weights) / weights.sum() ** 2
-        if not crowding < 20:
+    trial = Trial.of(density, parts.blend(0.4), 12 + density.dim, rng)
+    if not trial.weights.sum() > len(trial.weights) / 20:
+        return None
+    parts = parts.corrected(trial.points, trial.weights, trial.log_q)
+    if not (crowding := trial.crowding(blend := parts.blend(HEAVY))) < 1.1 + 0.02 * density.dim:
+        wide = parts._replace(roots=parts.roots * 1.2, whiteners=parts.whiteners / 1.2)
+        trial = Trial.of(density, wide.blend(0.4), 24 + 6 * density.dim, rng)
+        if not trial.weights.sum() > len(trial.weights) / 20:
             return None
-        if crowding < 1.3 or attempt == 2:
-            break
-        weights *= weights.sum() / (weights @ weights)
-        if attempt == 0:
-            parts, heavy = parts.refitted(points, weights, 1), 0.3
-        else:
-            parts, heavy = parts.split(points, weights).refitted(points, weights, 4), 0.1
-    log_mean = log_weights.max() + np.log(np.exp(log_weights - log_weights.max()).mean())
-    excess = log_p.ravel() - blend.at_each(_flat(visited)) - log_mean
-    if crowding > 2.5 or np.any(excess > 6) or np.mean(excess > 3) > 0.03:
+        parts = parts.split(trial.points, trial.weights).refitted(trial.points, trial.weights, 4)
+        crowding = trial.crowding(blend := parts.blend(HEAVY))
+    excess = log_p.ravel() - blend.at_each(_flat(visited)) - trial.log_mass
+    if not crowding < 2.5 or np.any(excess > 6) or np.mean(excess > 3) > 0.03:
         return None
     starts = _states(density, _flat(visited)[:, np.isfinite(excess)])
     return Choice(blend, Pace(1, 1, 8 if crowding < 1.5 else 2), starts)
@@ -158,12 +180,11 @@ def _states(density: Mixture, points: Floats) -> Floats:
 
 
 def _many_modes(
-    density: Mixture, states: Floats, peak: Parts | None, rng: Generator
+    density: Mixture, states: Floats, peak: Parts | None, length: int, rng: Generator
 ) -> Choice | None:
     """A proposal with a part for each Gibbs run. The runs then go on with its help, which shares
     them out among the modes, and it is refitted to them."""
     dim = density.dim
-    length = int(max(2 * GLANCE, min(8 * dim, 120, 2e8 / (density.cost * len(states)))))
     points = MixtureChain(density, True, None, Pace(sweeps=2)).visit(rng, states, length, length)
     # Drop runs that overflowed, and those caught in a mode whose mass is plainly negligible.
     mass = np.median(_score(density, points[:, :, ::4]), axis=1)
@@ -180,7 +201,7 @@ def _many_modes(
             return None
         parts = parts.refitted(points, np.ones(points.shape[1]), 4)
         acceptance, stuck = chain.moves / (31 * chain.batches), chain.stays / chain.batches
-        if not 0.002 < acceptance < 0.4:
+        if not 0.002 < acceptance < 0.4 or length < 2 * GLANCE:
             break
     pace = _pace(acceptance, stuck, density.cost)
     return Choice(parts.blend(0.2), pace, _states(density, points[:, :: 1 + length // 8]))

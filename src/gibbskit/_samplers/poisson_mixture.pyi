@@ -3,6 +3,7 @@ from gibbskit._samplers.mixture import Mixture
 from gibbskit._typing import Floats
 
 class PoissonMixtureDensity(Mixture):
+    power: float
     def __init__(
         self, table: Floats, ties: Floats, priors: tuple[float, ...], step: float = 0
     ) -> None: ...

@@ -29,7 +29,7 @@ class Priors(NamedTuple):
 
 
 def _guesses(y: Floats, x: Floats, priors: Priors, rng: Generator, count: int) -> Floats:
-    """States (3, count) of four kinds, in turn. Each passes through two random rows."""
+    """Log alpha, beta and log odds (3, count), of four kinds in turn, based on random rows."""
     picks = (len(y) * fill.uniform(rng, (2, count))).astype(int)
     (first, second), (near, far) = np.log(y[picks] + 0.5), x[picks]
     # The first row is on the slope too in the second kind, and flat in the others.
@@ -42,12 +42,18 @@ def _guesses(y: Floats, x: Floats, priors: Priors, rng: Generator, count: int) -
     return np.array([first - beta * near, beta, 2 * noise[1]])
 
 
+def _as_states(density: PoissonMixtureDensity, values: Floats) -> Floats:
+    """From log alpha, beta and log odds, (3, ...)."""
+    share = 1 / (1 + np.exp(-np.clip(values[2] / density.power, -700, 36)))
+    return np.array([values[0], values[1], share])
+
+
 def _scatter(
     density: PoissonMixtureDensity, y: Floats, x: Floats, priors: Priors, rng: Generator, count: int
 ) -> Floats:
     """Each start is the best of a few guesses of one kind."""
     width = 4 * math.ceil(count / 4)
-    guesses = _guesses(y, x, priors, rng, GUESSES * width)
+    guesses = _as_states(density, _guesses(y, x, priors, rng, GUESSES * width))
     best = density.at_each(guesses).reshape(GUESSES, width).argmax(axis=0)
     return np.ascontiguousarray(guesses[:, best * width + np.arange(width)].T[:count])
 
@@ -67,7 +73,7 @@ def plan_poisson_mixture(y: Floats, x: Floats, priors: Priors, request: Request)
 
     def start(rng: Generator) -> Floats:
         guesses = _guesses(y, x, priors, rng, 4 * GUESSES)
-        return guesses[:, density.at_each(guesses).argmax()]
+        return guesses[:, density.at_each(_as_states(density, guesses)).argmax()]
 
     if request.method == "metropolis":
         return Plan(
@@ -78,8 +84,13 @@ def plan_poisson_mixture(y: Floats, x: Floats, priors: Priors, request: Request)
             warmup=2000,
             walks=True,
         )
-    scorable = min(priors.a, priors.b) >= LEAST_CONCENTRATION
     mixed = Mixed(
-        make, partial(_scatter, density, y, x, priors), start, _locate, 2, len(y), scorable
+        make,
+        partial(_scatter, density, y, x, priors),
+        lambda rng: _as_states(density, start(rng)),
+        lambda params: _as_states(density, _locate(params)),
+        components=2,
+        rows=len(y),
+        scorable=min(priors.a, priors.b) >= LEAST_CONCENTRATION,
     )
     return mixed.gibbs(walks=True) if request.method == "gibbs" else mixed.auto(request)
