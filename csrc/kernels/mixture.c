@@ -18,22 +18,31 @@ typedef struct {
     vec least, factor;
 } pile;
 
-V_INLINE pile pile_add(pile sum, vec energy) {
-    vec ratio = v_decay(v_abs(v_sub(energy, sum.least)), 1);
+/* `ratio` is exp(-|energy - least|). */
+V_INLINE pile pile_join(pile sum, vec energy, vec ratio) {
     pile more = {v_min(sum.least, energy),
                  v_select(v_less(energy, sum.least), v_fma(sum.factor, ratio, v_set(1)),
                           v_add(sum.factor, ratio))};
     return more;
 }
 
+V_INLINE pile pile_add(pile sum, vec energy) {
+    return pile_join(sum, energy, v_decay(v_abs(v_sub(energy, sum.least)), 1));
+}
+
 V_INLINE vec pile_log(pile sum) { return v_sub(v_log_normal(sum.factor), sum.least); }
 
-/* Multiply a product by exp(-first) + exp(-second). */
-V_INLINE pile times_pair(pile product, vec first, vec second) {
-    vec ratio = v_decay(v_abs(v_sub(first, second)), 1);
-    pile more = {v_add(product.least, v_min(first, second)),
-                 v_fma(product.factor, ratio, product.factor)};
-    return more;
+/* The product of 1 + exp(-gap) over some vectors of gaps. Two running products, and a loop with
+ * nothing else in it, keep the processor's multipliers busy. */
+V_INLINE vec pair_factor(ptrdiff_t count, const double *gaps) {
+    vec even = v_set(1), odd = v_set(1);
+    ptrdiff_t i = 0;
+    for (; i + 1 < count; i += 2) {
+        even = v_fma(even, v_decay(v_load(gaps + i * V_WIDTH), 1), even);
+        odd = v_fma(odd, v_decay(v_load(gaps + (i + 1) * V_WIDTH), 1), odd);
+    }
+    if (i < count) even = v_fma(even, v_decay(v_load(gaps + i * V_WIDTH), 1), even);
+    return v_mul(even, odd);
 }
 
 /* How many of n rows, from the first, share a log. */
@@ -123,26 +132,49 @@ V_INLINE vec energy(ptrdiff_t d, const double *form, const double *y) {
     return sum;
 }
 
+/* The product of the mixture's densities at some rows. */
+V_INLINE pile normal_product(ptrdiff_t components, ptrdiff_t d, const double *form, ptrdiff_t rows,
+                             const double *y) {
+    ptrdiff_t step = (last(d) + 1) * GK_BATCH;
+    pile product = {v_set(0), v_set(1)};
+    if (components == 2) {
+        double gaps[CHUNK * V_WIDTH];
+        for (ptrdiff_t i = 0; i < rows; i++) {
+            vec first = energy(d, form, y + i * d), second = energy(d, form + step, y + i * d);
+            product.least = v_add(product.least, v_min(first, second));
+            v_store(gaps + i * V_WIDTH, v_abs(v_sub(first, second)));
+        }
+        product.factor = pair_factor(rows, gaps);
+        return product;
+    }
+    pile sums[CHUNK];
+    for (ptrdiff_t i = 0; i < rows; i++) sums[i] = (pile){energy(d, form, y + i * d), v_set(1)};
+    for (ptrdiff_t k = 1; k < components; k++) {
+        vec energies[CHUNK], ratios[CHUNK];
+        for (ptrdiff_t i = 0; i < rows; i++) {
+            energies[i] = energy(d, form + k * step, y + i * d);
+            ratios[i] = v_abs(v_sub(energies[i], sums[i].least));
+        }
+        for (ptrdiff_t i = 0; i < rows; i++) ratios[i] = v_decay(ratios[i], 1);
+        for (ptrdiff_t i = 0; i < rows; i++) sums[i] = pile_join(sums[i], energies[i], ratios[i]);
+    }
+    for (ptrdiff_t i = 0; i < rows; i++) {
+        product.least = v_add(product.least, sums[i].least);
+        product.factor = v_mul(product.factor, sums[i].factor);
+    }
+    return product;
+}
+
 V_INLINE void add_normal_rows(ptrdiff_t components, ptrdiff_t d, const double *forms, ptrdiff_t n,
                               const double *y, const double *ties, double *out) {
-    ptrdiff_t step = (last(d) + 1) * GK_BATCH;
+    pile products[GK_BATCH / V_WIDTH];
     for (ptrdiff_t first = 0, rows; first < n; first += rows) {
         rows = run_length(n - first, ties + first);
+        V_EACH(lane)
+            products[lane / V_WIDTH] = normal_product(components, d, forms + lane, rows, y + first * d);
         V_EACH(lane) {
-            const double *form = forms + lane;
-            pile product = {v_set(0), v_set(1)};
-            for (const double *row = y + first * d; row < y + (first + rows) * d; row += d) {
-                pile sum = {energy(d, form, row), v_set(1)};
-                if (components == 2) {
-                    product = times_pair(product, sum.least, energy(d, form + step, row));
-                    continue;
-                }
-                for (ptrdiff_t k = 1; k < components; k++)
-                    sum = pile_add(sum, energy(d, form + k * step, row));
-                product.least = v_add(product.least, sum.least);
-                product.factor = v_mul(product.factor, sum.factor);
-            }
-            v_store(out + lane, v_fma(v_set(ties[first]), pile_log(product), v_load(out + lane)));
+            vec sum = pile_log(products[lane / V_WIDTH]);
+            v_store(out + lane, v_fma(v_set(ties[first]), sum, v_load(out + lane)));
         }
     }
 }
@@ -212,27 +244,30 @@ GK_KERNEL(gk_normals_report)(const gk_normals *model, int lanes, const double *s
 
 GK_KERNEL(gk_poisson_pair_rows)(const double *forms, ptrdiff_t n, const double *rows,
                                 const double *ties, double *out) {
-    double gaps[CHUNK * V_WIDTH];
+    double drops[CHUNK * V_WIDTH], gaps[CHUNK * V_WIDTH]; /* a drop is minus a second log rate */
     for (ptrdiff_t first = 0, count; first < n; first += count) {
         count = run_length(n - first, ties + first);
         V_EACH(lane) {
             vec log_alpha = get(forms + lane, 0), minus_log_alpha = v_neg(log_alpha);
             vec minus_beta = v_neg(get(forms + lane, 1));
             vec plain = get(forms + lane, 2), other = get(forms + lane, 3);
-            vec top = v_set(0), factor = v_set(1);
-            /* One exp a loop, so that the processor can overlap the rows. */
+            vec top = v_set(0);
+            const double *row = rows + 3 * first;
+            /* Short loops, so that the processor can overlap the rows. */
             for (ptrdiff_t i = 0; i < count; i++) {
-                const double *row = rows + 3 * (first + i);
-                vec drop = v_fma(minus_beta, v_set(row[1]), minus_log_alpha);
-                drop = v_max(v_set(-700), drop); /* minus the log of the second rate */
-                vec a = v_fma(v_set(row[0]), log_alpha, plain);
-                vec b = v_sub(other, v_fma(v_set(row[0]), drop, v_decay(drop, 1)));
-                top = v_add(top, v_add(v_max(a, b), v_set(row[2])));
-                v_store(gaps + i * V_WIDTH, v_abs(v_sub(a, b)));
+                vec drop = v_fma(minus_beta, v_set(row[3 * i + 1]), minus_log_alpha);
+                v_store(drops + i * V_WIDTH, v_max(v_set(-700), drop));
             }
             for (ptrdiff_t i = 0; i < count; i++)
-                factor = v_fma(factor, v_decay(v_load(gaps + i * V_WIDTH), 1), factor);
-            vec sum = v_add(top, v_log_normal(factor));
+                v_store(gaps + i * V_WIDTH, v_decay(v_load(drops + i * V_WIDTH), 1));
+            for (ptrdiff_t i = 0; i < count; i++) {
+                vec y = v_set(row[3 * i]), a = v_fma(y, log_alpha, plain);
+                vec loss = v_fma(y, v_load(drops + i * V_WIDTH), v_load(gaps + i * V_WIDTH));
+                vec b = v_sub(other, loss);
+                top = v_add(top, v_add(v_max(a, b), v_set(row[3 * i + 2])));
+                v_store(gaps + i * V_WIDTH, v_abs(v_sub(a, b)));
+            }
+            vec sum = v_add(top, v_log_normal(pair_factor(count, gaps)));
             v_store(out + lane, v_fma(v_set(ties[first]), sum, v_load(out + lane)));
         }
     }

@@ -70,14 +70,14 @@ class MultivariateNormalMixture(Multivariate, NormalComponents):
     def _component_priors(self) -> Priors:
         count, root = self._components, self._mu.matrix
         if self._mu.root.ndim > 1:
-            root = np.linalg.qr(root, mode="r").T
+            root = np.linalg.qr(root).R.T.astype(float)
             root *= np.sign(root.diagonal())
         return Priors(
             self._weights.alpha,
             np.full(count, self._sigma.df),
             self._mu.mean,
             root[None].repeat(count, axis=0),
-            np.linalg.cholesky(self._sigma.scale)[None].repeat(count, axis=0),
+            np.linalg.cholesky(self._sigma.scale).astype(float)[None].repeat(count, axis=0),
         )
 
     def _terms(self, params: Draws, y: Floats) -> Floats:
