@@ -237,8 +237,9 @@ GK_KERNEL(gk_normals_report)(const gk_normals *model, int lanes, const double *s
                     v_fma(v_set(model->unit[j]), get(part, j), v_set(model->centre[j])));
             write_covariance(model, part, work + lane,
                              draws + lane + (components + k * d) * d * GK_BATCH);
-            put(draws + lane, components * d * (d + 1) + k,
-                v_exp(v_sub(get(part, last(d)), v_load(totals + lane))));
+            /* A weight that underflows stays positive, where its prior has a finite density. */
+            vec weight = v_exp(v_sub(get(part, last(d)), v_load(totals + lane)));
+            put(draws + lane, components * d * (d + 1) + k, v_max(v_set(DBL_MIN), weight));
         }
 }
 

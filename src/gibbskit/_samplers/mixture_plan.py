@@ -24,7 +24,7 @@ MOST_PARTS = 16
 LEAST_CONCENTRATION = 1e-6
 CHEAP = 1e5  # a Density's cost below which a whole batch for each draw is affordable
 HEAVY = 0.12  # the share of t proposals around one mode
-GLANCE = 12  # the sweeps that a first run skips, and those that it keeps
+GLANCE = 12  # the sweeps that a first run skips; it keeps half as many
 
 
 class Pace(NamedTuple):
@@ -35,6 +35,11 @@ class Pace(NamedTuple):
     sweeps: int = 1
     sweep_every: int = 1
     batch_every: int = 1
+
+    def describe(self) -> str:
+        draws = max(1, 31 // self.stride)
+        sweeps, steps = self.sweeps / self.sweep_every / draws, 31 / self.batch_every / draws
+        return f"{sweeps:.2g} sweeps and {steps:.2g} steps a draw"
 
 
 class Choice(NamedTuple):
@@ -72,7 +77,7 @@ class Mixed(NamedTuple):
             return self.gibbs()
         blend, pace, starts = choice
         return Plan(
-            "Gibbs with independence Metropolis, {}:{}:{}:{}".format(*pace),
+            f"Gibbs and independence Metropolis, {pace.describe()}",
             lambda: MixtureChain(self.density(), True, blend, pace),
             lambda rng: starts[rng.integers(len(starts))],
             self.locate,
@@ -81,15 +86,14 @@ class Mixed(NamedTuple):
 
     def _pilot(self, density: Mixture, rng: Generator) -> Choice | None:
         gibbs = MixtureChain(density, True)
-        states = self.scatter(rng, min(4 * self.components, 32))
-        points = gibbs.visit(rng, states, GLANCE, GLANCE)
+        states = self.scatter(rng, min(6 * self.components, 36))
+        points = gibbs.visit(rng, states, GLANCE, GLANCE // 2)
         peak = None
         if density.dim <= MOST_FOR_LAPLACE and self.rows >= 4 * density.dim:
             log_p = _score(density, points)
             peak = _highest_peak(density, points, log_p)
             if peak is not None and (choice := _one_mode(density, peak, points, log_p, rng)):
                 return choice
-        states = np.concatenate([states, self.scatter(rng, len(states) // 2)])
         # Gibbs needs longer with more rows, and a fit needs more points in more dimensions.
         length = min(2 * self.rows, 8 * density.dim, 120, 2e8 / (density.cost * len(states)))
         return _many_modes(density, states, peak, max(GLANCE, int(length)), rng)

@@ -6,7 +6,7 @@ from gibbskit.errors import SamplingError
 from libc.math cimport INFINITY, M_LN2, exp, log, log1p, sqrt
 from libc.string cimport memcpy, memset
 
-from gibbskit._native.kernels cimport GK_BATCH, gk_exp, gk_level
+from gibbskit._native.kernels cimport GK_BATCH, gk_accumulate, gk_exp, gk_level
 from gibbskit._native.linalg cimport (
     gk_add_scaled,
     gk_dot,
@@ -100,7 +100,7 @@ cdef class NormalMixtureDensity(Mixture):
     cdef const double[::1] ties
     cdef const double[:, ::1] y, columns
     cdef double[::1] count, height, matched, vector, spare
-    cdef double[:, ::1] forms, terms, work, chance, centres, anchor, total, matrix
+    cdef double[:, ::1] forms, terms, work, chance, gaps, centres, anchor, total, matrix
     cdef double[:, :, ::1] whitener, scatter
 
     def __init__(self, problem):
@@ -122,7 +122,7 @@ cdef class NormalMixtureDensity(Mixture):
         self.count, self.height = scratch((2, K))
         self.vector, self.spare = scratch((2, size))
         self.centres, self.anchor, self.total = scratch((3, K, d))
-        self.matrix = scratch((d, d))
+        self.matrix, self.gaps = scratch((d, d)), scratch((d, CHUNK))
         self.whitener, self.scatter = scratch((2, K, d, d))
 
     # The density, with the labels summed out.
@@ -234,23 +234,23 @@ cdef class NormalMixtureDensity(Mixture):
     cdef void weigh_rows(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
         """chance[k, r] ∝ the sum over j ≥ k of weight[j] N(y[first + r]; mu[j], Sigma[j])."""
         cdef double[CHUNK] z, top
-        cdef double slope, centre
+        cdef double height, centre
+        cdef double *gaps = &self.gaps[0, 0]
         cdef double *chance
         cdef const double *y
-        cdef Py_ssize_t i, j, k, r
-        for r in range(CHUNK):
+        cdef Py_ssize_t i, k, r
+        for r in range(count):
             top[r] = -1e308
         for k in range(self.K):
-            chance, centre = &self.chance[k, 0], self.height[k]
+            chance, height = &self.chance[k, 0], self.height[k]
             for r in range(count):
-                chance[r] = centre
+                chance[r] = height
             for i in range(self.d):
-                memset(z, 0, sizeof(z))
-                for j in range(i + 1):
-                    slope, centre = self.whitener[k, i, j], self.centres[k, j]
-                    y = &self.columns[j, first]
-                    for r in range(count):
-                        z[r] += slope * (y[r] - centre)
+                y, centre = &self.columns[i, first], self.centres[k, i]
+                for r in range(count):
+                    gaps[i * count + r] = y[r] - centre
+                memset(z, 0, count * sizeof(double))
+                gk_accumulate(self.simd, i + 1, count, gaps, &self.whitener[k, i, 0], z)
                 for r in range(count):
                     chance[r] -= 0.5 * z[r] * z[r]
             for r in range(count):  # an empty component's draw from a vague prior may be NaN

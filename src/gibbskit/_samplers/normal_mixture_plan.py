@@ -12,7 +12,7 @@ from gibbskit._samplers.mixture_plan import LEAST_CONCENTRATION, Mixed
 from gibbskit._samplers.normal_mixture import MOST_UNEQUAL_PRIORS, NormalMixtureDensity
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._samplers.ties import merge_ties
-from gibbskit._typing import Draws, Floats
+from gibbskit._typing import Array, Draws, Floats
 from gibbskit.errors import InputError
 
 MOST_RATIO = 1e100  # between a prior's width and the data's range
@@ -77,43 +77,70 @@ def _states(means: Floats, log_sds: Floats, log_weights: Floats | float) -> Floa
     return states.reshape(*means.shape[:-2], -1)
 
 
-def _seeds(problem: Normals, rng: Generator, powers: Floats) -> tuple[Floats, Floats]:
-    """For each power, K rows (count, K, d), and the rms gaps (count, d) to the nearest of them.
+class Sample(NamedTuple):
+    """The rows that starts are worked out from."""
 
-    A row is picked in proportion to that power of its squared distance from those picked before.
-    Power 1 is k-means++ (Arthur and Vassilvitskii, 2007), and power 0 is a uniform pick.
-    """
-    rows, ties, count = problem.columns, problem.ties, len(powers)
-    if len(ties) > MOST_CLUSTERED:
-        picks = ties.cumsum().searchsorted(ties.sum() * fill.uniform(rng, MOST_CLUSTERED))
-        rows, ties = rows[:, picks], np.ones(MOST_CLUSTERED)
-    squares = (rows - rows.mean(axis=1, keepdims=True)) ** 2
-    metric = 1 / np.maximum(squares.mean(axis=1), 1e-300)
-    seeds, luck = [], fill.uniform(rng, (problem.components, count, 1))
-    nearest, gaps = np.full((count, len(ties)), 1e30), np.zeros((count, *rows.shape))
-    for u in luck:
-        mass = (ties * (nearest + 1e-30) ** powers[:, None]).cumsum(axis=1)
-        seeds.append(rows.T[(mass < u * mass[:, -1:]).sum(axis=1)])
-        squares = (rows - seeds[-1][:, :, None]) ** 2
-        distance = metric @ squares
-        np.copyto(gaps, squares, where=(distance < nearest)[:, None])
-        nearest = np.minimum(nearest, distance)
-    floor = problem.scale_root[0].diagonal() ** 2 / (problem.df[0] + ties.sum())
-    return np.stack(seeds, axis=1), np.sqrt(gaps @ ties / ties.sum() + floor)
+    columns: Floats  # (d, n)
+    shares: Floats  # (n), summing to 1
+    floor: Floats  # (d): the least variance that a component is given
+
+    @classmethod
+    def of(cls, problem: Normals, rng: Generator) -> "Sample":
+        columns, total = problem.columns, problem.ties.sum()
+        shares = problem.ties / total
+        if len(shares) > MOST_CLUSTERED:
+            picks = shares[:-1].cumsum().searchsorted(fill.uniform(rng, MOST_CLUSTERED))
+            columns, shares = columns[:, picks], np.full(MOST_CLUSTERED, 1 / MOST_CLUSTERED)
+        return cls(columns, shares, problem.scale_root[0].diagonal() ** 2 / (problem.df[0] + total))
+
+    def seeds(self, luck: Floats, apart: Array) -> tuple[Floats, Floats]:
+        """From uniforms (K, count), rows (count, K, d) and rms gaps (count, d) to the nearest.
+
+        Where `apart` (count) holds, a row is picked in proportion to its squared distance from the
+        earlier picks, which is k-means++ (Arthur and Vassilvitskii, 2007). Elsewhere any will do.
+        """
+        columns, shares, floor = self
+        metric = 1 / ((columns - (columns @ shares)[:, None]) ** 2 @ shares + floor)
+        seeds = []
+        nearest, gaps = np.full((len(apart), len(shares)), 1e30), np.zeros(1)
+        for u in luck[:, :, None]:
+            mass = (shares * np.where(apart[:, None], nearest + 1e-30, 1)).cumsum(axis=1)
+            seeds.append(columns.T[(mass < u * mass[:, -1:]).sum(axis=1)])
+            squares = (columns - seeds[-1][:, :, None]) ** 2
+            distance = metric @ squares
+            gaps = np.where((distance < nearest)[:, None], squares, gaps)
+            nearest = np.minimum(nearest, distance)
+        return np.array(seeds).swapaxes(0, 1), np.sqrt(gaps @ shares + floor)
+
+    def slices(self, cuts: Floats) -> Floats:
+        """States (count, size) that cut the rows at quantiles (count, K − 1) of a column."""
+        columns, shares, floor = self
+        order = columns.argsort(axis=1)[np.arange(len(cuts)) % len(columns)]
+        labels = (shares[order].cumsum(axis=1)[:, None] > cuts[:, :, None]).sum(axis=1)
+        inside = labels[:, None] == np.arange(cuts.shape[1] + 1)[:, None]
+        mass, rows = (inside + 1e-9) * shares[order][:, None], columns.T[order]
+        total = mass.sum(axis=2, keepdims=True)
+        means = mass @ rows / total
+        variances = np.maximum(mass @ rows**2 / total - means**2, 1e-14 * means**2) + floor
+        return _states(means, np.log(variances) / 2, np.log(total[:, :, 0] + 1e-3))
 
 
 def _scatter(problem: Normals, rng: Generator, count: int) -> Floats:
-    """Every other start is a clustering. The rest have random rows, widths and weights, and so
-    find components that lie inside one another, or are nearly empty."""
-    wild = np.arange(count) % 2.0
-    means, sds = _seeds(problem, rng, 1 - wild)
-    noise = fill.normal(rng, (2, count, problem.components)) * wild[:, None]
-    return _states(means, np.log(sds)[:, None] + noise[0, :, :, None], 1.5 * noise[1])
+    """A third each of: clusterings; random rows, widths and weights, which find components that
+    lie inside one another or are nearly empty; and slices, cut at evenly spread places."""
+    sample, components, third = Sample.of(problem, rng), problem.components, count // 3
+    wild = np.arange(count - third) % 2.0
+    means, sds = sample.seeds(fill.uniform(rng, (components, len(wild))), wild == 0)
+    noise = fill.normal(rng, (2, len(wild), components)) * wild[:, None]
+    seeded = _states(means, np.log(sds)[:, None] + noise[0, :, :, None], 1.5 * noise[1])
+    luck = fill.uniform(rng, (2, third, components - 1))
+    return np.concatenate([seeded, sample.slices((luck[0].argsort(axis=0) + luck[1]) / third)])
 
 
 def _start(problem: Normals, rng: Generator) -> Floats:
     """The tightest of several clusterings, in the order of the priors' means."""
-    means, sds = _seeds(problem, rng, np.ones(8))
+    luck = fill.uniform(rng, (problem.components, 8))
+    means, sds = Sample.of(problem, rng).seeds(luck, np.ones(8, bool))
     best = np.log(sds).sum(axis=1).argmin()
     ranks = np.resize(problem.mean[:, 0], problem.components).argsort(kind="stable").argsort()
     return _states(means[best, means[best, :, 0].argsort()[ranks]], np.log(sds[best]), 0.0)

@@ -34,8 +34,9 @@ cdef inline double log_expit(double x) noexcept nogil:
     return -fmax(-x, 0) - log1p(exp(-fabs(x)))
 
 
-cdef inline double share_for(double log_odds) noexcept nogil:
-    return min(max(1 / (1 + exp(-log_odds)), DBL_MIN), 1 - DBL_EPSILON / 2)
+cdef inline double chance_at(double odds_against) noexcept nogil:
+    """Rounded away from 0 and 1, where a beta prior's density may be infinite."""
+    return min(max(1 / (1 + odds_against), DBL_MIN), 1 - DBL_EPSILON / 2)
 
 
 cdef inline double draw_log_odds(bitgen_t *rng, double a, double b) noexcept nogil:
@@ -113,7 +114,7 @@ cdef class PoissonMixtureDensity(Mixture):
         gk_exp(self.simd, lanes, states, draws)
         gk_exp(self.simd, lanes, weight, weight)
         for i in range(lanes):
-            draws[i], weight[i] = max(draws[i], DBL_MIN), 1 / (1 + weight[i])
+            draws[i], weight[i] = max(draws[i], DBL_MIN), chance_at(weight[i])
 
     cdef void second_rates(
         self, double log_alpha, double beta, Py_ssize_t first, Py_ssize_t count, double *out
@@ -188,7 +189,8 @@ cdef class PoissonMixtureDensity(Mixture):
         for i in range(self.rows):
             plain, sloped = plain + (self.ties[i] - self.sloped[i]), sloped + self.sloped[i]
         # weight ~ Beta(a + the rows with the first label, b + those with the second)
-        state[SHARE] = share_for(draw_log_odds(rng, self.a + plain, self.b + sloped) / self.power)
+        cdef double log_odds = draw_log_odds(rng, self.a + plain, self.b + sloped)
+        state[SHARE] = chance_at(exp(-log_odds / self.power))
         # alpha ~ Gamma(shape + sum y, rate + the first label's rows + the second's sum exp(beta x))
         exposure = self.sloped_total(0, state[BETA])
         state[LOG_ALPHA] = gk_log_gamma(rng, self.shape + self.sum_y)
@@ -259,4 +261,4 @@ cdef class PoissonMixtureMetropolis(Sampler):
     cdef void record(self, double *row) noexcept nogil:
         cdef const double *state = &self.position[0]
         row[LOG_ALPHA], row[BETA] = max(exp(state[LOG_ALPHA]), DBL_MIN), state[BETA]
-        row[SHARE] = 1 / (1 + exp(-state[SHARE]))
+        row[SHARE] = chance_at(exp(-state[SHARE]))
