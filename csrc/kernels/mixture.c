@@ -170,8 +170,8 @@ V_INLINE void add_normal_rows(ptrdiff_t components, ptrdiff_t d, const double *f
     pile products[GK_BATCH / V_WIDTH];
     for (ptrdiff_t first = 0, rows; first < n; first += rows) {
         rows = run_length(n - first, ties + first);
-        V_EACH(lane)
-            products[lane / V_WIDTH] = normal_product(components, d, forms + lane, rows, y + first * d);
+        const double *run = y + first * d;
+        V_EACH(lane) products[lane / V_WIDTH] = normal_product(components, d, forms + lane, rows, run);
         V_EACH(lane) {
             vec sum = pile_log(products[lane / V_WIDTH]);
             v_store(out + lane, v_fma(v_set(ties[first]), sum, v_load(out + lane)));

@@ -39,8 +39,8 @@ cdef inline int invert_binomial(double u, int trials, double chance) noexcept no
     if u >= trials * chance:
         return 0
     cdef double mass = 1, odds = chance / (1 - chance)
-    cdef int count
-    for count in range(trials):
+    cdef int count, _trial
+    for _trial in range(trials):
         mass *= 1 - chance
     for count in range(trials):
         u += mass
