@@ -11,7 +11,7 @@ from gibbskit._samplers.base import Density
 from gibbskit._samplers.factor import column_norms, whiten
 from gibbskit._samplers.independence import Elliptical, Independence
 from gibbskit._samplers.laplace import Fit
-from gibbskit._samplers.pilot import pilot
+from gibbskit._samplers.pilot import Verdict, pilot
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._typing import Draws, Floats
 
@@ -43,9 +43,12 @@ class Smooth(NamedTuple):
 
     def auto(self, request: Request) -> Plan:
         """Independence Metropolis if a pilot run vouches for it, and otherwise HMC."""
-        fit, share, crowding = pilot(self.density(), self.fit, request.rng())
-        if not crowding < MOST_CROWDING:
-            return self.hamiltonian(fit)
+        verdict = pilot(self.density(), self.fit, request.rng())
+        trusted = verdict.crowding < MOST_CROWDING
+        return self.independence(verdict) if trusted else self.hamiltonian(verdict.fit)
+
+    def independence(self, verdict: Verdict) -> Plan:
+        fit, share, crowding = verdict
         # Enough steps between draws to keep their autocorrelation time near 3 or less.
         stride = 1 << max(0, int(np.ceil(np.log2(crowding / 1.5))))
         proposal = Elliptical(fit.mean, fit.root, share)

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.random import Generator
 
 from gibbskit._native import fill
-from gibbskit._samplers.independence import Elliptical, Independence
 from gibbskit._samplers.laplace import Fit, laplace
 from gibbskit._samplers.pilot import pilot
 from gibbskit._samplers.plan import Plan, Request
@@ -41,26 +40,14 @@ def plan_student(problem: Problem, prior_mean: Floats, request: Request) -> Plan
         if request.method == "metropolis":
             return smooth.componentwise(request)._replace(start=start)
         if not search.awkward:
-            fit, share, crowding = pilot(search.density, fits[0], rng)
-            if crowding < MOST_CROWDING:
-                return _independence(smooth, fit, share, crowding)
+            verdict = pilot(search.density, fits[0], rng)
+            if verdict.crowding < MOST_CROWDING:
+                return smooth.independence(verdict)
     modes, blocked = search.summary(fits), not problem.root.any()
     label = "Gibbs with latent weights, and moves without them"
     if len(search.modes) > 1:
         label += f" among {len(search.modes)} modes"
     return Plan(label, lambda: StudentHybrid(problem, blocked, modes), start, locate, 300)
-
-
-def _independence(smooth: Smooth, fit: Fit, share: float, crowding: float) -> Plan:
-    stride = 1 if crowding < 1.5 else 2 if crowding < 3 else 4
-    proposal = Elliptical(fit.mean, fit.root, share)
-    return Plan(
-        "independence Metropolis" + f", {stride} steps a draw" * (stride > 1),
-        lambda: Independence(smooth.density(), proposal, stride),
-        smooth.dispersed(fit, 1.5),
-        smooth.locate,
-        warmup=32 if crowding < 1.2 else 128,
-    )
 
 
 def _locate(problem: Problem, params: Draws) -> Floats:
