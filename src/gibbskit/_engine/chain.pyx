@@ -2,6 +2,8 @@
 
 import numpy as np
 
+cimport cython
+from libc.math cimport isfinite
 from libc.stdint cimport uint64_t, uintptr_t
 
 from gibbskit._native.linalg cimport gk_all_finite
@@ -9,6 +11,7 @@ from gibbskit._native.variates cimport bitgen_of, bitgen_t, gk_step_inline
 from gibbskit._samplers.base cimport Sampler, scratch
 
 
+@cython.final
 cdef class Chain:
     """A sampler may make a block of draws at a time. Those not yet used stay in `rows` and are
     part of the chain's state, so where a run is split makes no difference to its draws."""
@@ -100,10 +103,23 @@ cdef class Chain:
                 self.skip, self.used = self.skip - count, self.used + count
             else:
                 count = min(self.wanted - self.kept, left) if self.thin == 1 else 1
-                self.failed = not self.store(count)
+                self.failed = not (self.store_one() if count == 1 else self.store(count))
                 self.kept, self.used = self.kept + count, self.used + count
                 self.skip = self.thin - 1
         return 0
+
+    cdef inline bint store_one(self) noexcept nogil:
+        """`store(1)`, without the loops that would cost more than a cheap sweep."""
+        cdef const double *source = self.block + self.used
+        cdef Py_ssize_t output, element, size
+        cdef bint finite = True
+        for output in range(self.targets.shape[0]):
+            size = <Py_ssize_t> self.targets[output, 1]
+            for element in range(self.kept * size, (self.kept + 1) * size):
+                (<double *> self.targets[output, 0])[element] = source[0]
+                finite &= isfinite(source[0]) != 0
+                source += self.sampler.block
+        return finite
 
     cdef bint store(self, Py_ssize_t count) noexcept nogil:
         """Copy the next draws to the outputs, and return whether they are all finite."""

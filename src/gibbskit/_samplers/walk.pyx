@@ -2,11 +2,11 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, fmax, sqrt
-from libc.string cimport memcpy
 
-from gibbskit._native.linalg cimport gk_multiply_lower
-from gibbskit._native.variates cimport bitgen_t, gk_fill_normal, gk_normal
+from gibbskit._native.linalg cimport gk_dot
+from gibbskit._native.variates cimport bitgen_t, gk_normal
 from gibbskit._samplers.base cimport Density, Sampler, scratch
 from gibbskit._samplers.tuning cimport Frame, Steps
 
@@ -25,13 +25,20 @@ cdef class Walk(Sampler):
         self.current = fmax(self.density.value(&self.position[0]), -INFINITY)
         return 0
 
-    cdef int try_trial(self, bitgen_t *rng, Py_ssize_t step) except -1 nogil:
+    @cython.final
+    cdef inline int try_trial(self, bitgen_t *rng, Py_ssize_t step) except -1 nogil:
         cdef double value = self.density.value(&self.trial[0])
+        cdef Py_ssize_t j
         if self.warmup_left:
             self.steps.tune(step, value - self.current)
-        if self.accept(rng, value - self.current):
-            memcpy(&self.position[0], &self.trial[0], self.density.dim * sizeof(double))
-            self.current = value
+        # The outcome is a coin toss, so it is used as an index, which cannot be mispredicted.
+        cdef bint taken = self.accept(rng, value - self.current)
+        cdef double[2] values = [self.current, value]
+        cdef double *points[2]
+        points[0], points[1] = &self.position[0], &self.trial[0]
+        for j in range(self.density.dim):
+            self.position[j] = points[taken][j]
+        self.current = values[taken]
         return 0
 
 
@@ -45,8 +52,10 @@ cdef class Componentwise(Walk):
         self.steps = Steps(self, np.broadcast_to(sd, density.dim), 0.44, fixed)
 
     cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
-        memcpy(&self.trial[0], &self.position[0], self.density.dim * sizeof(double))
-        self.trial[self.turn] += self.steps.size[self.turn] * gk_normal(rng)
+        cdef double move = self.steps.size[self.turn] * gk_normal(rng)
+        cdef Py_ssize_t j
+        for j in range(self.density.dim):
+            self.trial[j] = self.position[j] + (move if j == self.turn else 0)
         self.try_trial(rng, self.turn)
         self.turn += 1
         if self.turn < self.density.dim:
@@ -63,21 +72,22 @@ cdef class Joint(Walk):
     """
 
     cdef Frame frame
+    cdef double[::1] z
 
     def __init__(self, Density density, mean, root, bint fixed):
         Walk.__init__(self, density)
         size = 1 if fixed else 2.38 / sqrt(density.dim)
         self.steps = Steps(self, size, 0.234 + 0.206 / density.dim, fixed)
-        self.frame = Frame(self, mean, root)
+        self.frame, self.z = Frame(self, mean, root), scratch(density.dim)
 
     cdef int advance(self, bitgen_t *rng, double *rows) except -1 nogil:
         cdef Py_ssize_t j, dim = self.density.dim
-        gk_fill_normal(rng, dim, &self.trial[0])
-        gk_multiply_lower(dim, &self.frame.root[0, 0], &self.trial[0])
         for j in range(dim):
-            self.trial[j] = self.position[j] + self.steps.size[0] * self.trial[j]
+            self.z[j] = self.steps.size[0] * gk_normal(rng)
+            self.trial[j] = self.position[j] + gk_dot(j + 1, &self.frame.root[j, 0], &self.z[0])
         self.try_trial(rng, 0)
-        if not self.steps.fixed and self.frame.observe(&self.position[0], self.warmup_left):
+        cdef bint tuning = self.warmup_left > 0 and not self.steps.fixed
+        if tuning and self.frame.observe(&self.position[0], self.warmup_left):
             self.steps.size[0], self.steps.updates[0] = 2.38 / sqrt(dim), 10
         self.density.report(rng, &self.position[0], 1, rows)
         return 1
