@@ -76,6 +76,12 @@ def test_smoothing_recovers_a_density_up_to_its_edge(scale):
     np.testing.assert_allclose(density * scale, stats.expon.pdf(points / scale), atol=0.09)
 
 
+def test_a_variance_near_the_end_of_float64_fills_its_axis():
+    (axes,) = quick(gk.NormalModel(1e-150 * Y), 50).plot(names="sigma2").axes
+    assert axes.get_title() == "sigma2 / 1e-299"
+    assert np.ptp(axes.get_ylim()) < 2 * np.ptp([line.get_ydata() for line in axes.lines])
+
+
 def test_labels_are_wrapped_without_loss():
     label = "beta[C(race, levels=[1, 2, 3])[T.2]:smoke]"
     lines = legible(label, 22).split("\n")

@@ -49,9 +49,18 @@ def choose(posterior: "Posterior", names: str | Sequence[str] | None) -> tuple[l
     for parameter, positions in picks[:MOST_PANELS]:
         draws, labels = posterior[parameter.name], parameter.labels
         draws = draws.reshape(*draws.shape[:2], parameter.size)
-        elements += [Element(parameter.name, labels[j], draws[..., j]) for j in positions[:share]]
+        elements += [_element(parameter.name, labels[j], draws[..., j]) for j in positions[:share]]
     remark = f"\n{len(elements)} of {sizes.sum():,} elements; choose others with names="
     return elements, remark * int(len(elements) < sizes.sum())
+
+
+def _element(parameter: str, label: str, draws: Array) -> Element:
+    """Matplotlib cannot scale an axis near the ends of float64, so such draws change their unit."""
+    size = float(abs(draws).max())
+    if size == 0 or 1e-200 < size < 1e200:
+        return Element(parameter, label, draws)
+    unit = 10.0 ** max(math.floor(math.log10(size)), -307)
+    return Element(parameter, f"{label} / {unit:g}", draws / unit)
 
 
 def _positions(parameters: dict[str, Parameter], name: str) -> tuple[Parameter, list[int]]:

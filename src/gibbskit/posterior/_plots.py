@@ -164,7 +164,7 @@ def _depth(panels: list[list[Element]]) -> float:
 
 
 def _interval_text(low: float, median: float, high: float) -> str:
-    size, width = max(abs(low), abs(high)), high - low
+    size, width = max(abs(low), abs(high)), 2 * min(median - low, high - median) or high - low
     if not 0 < width < math.inf:
         return f"{median:.6g}"
     place = math.floor(math.log10(width)) - 2
