@@ -50,11 +50,12 @@ def test_other_layouts_give_the_clean_files_result(fit):
 
 
 def test_an_unseeded_run_says_how_to_repeat_it(fit):
-    first = fit("normal d.csv --draws 20", "the weight\n1.5\n2\n4\n")
+    first = fit("normal d.csv --draws 10", "the weight\n1.5\n2\n4\n")
     *table, last = first[1].splitlines()
-    assert fit(f"normal d.csv --draws 20 --seed {last.split()[-1]}")[1].splitlines() == table
+    assert fit(f"normal d.csv --draws 10 --seed {last.split()[-1]}")[1].splitlines() == table
     assert first[0] == 0
     assert first[2].startswith("gibbskit: warning: ")
+    assert "--min-ess" in first[2]
 
 
 def test_every_row_of_a_long_summary_is_printed(fit):

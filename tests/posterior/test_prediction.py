@@ -140,7 +140,7 @@ def test_a_mixture_gives_densities_and_memberships():
         ("PoissonRegression", "y ~ x", {"offset": [1, 2]}, "equally long"),
         ("PoissonRegression", "x ~ y", {}, r"row 0 .*x must hold counts"),
         ("PoissonRegressionMixture", "y ~ g", {}, "one predictor"),
-        ("OrdinalProbitRegression", "g ~ x", {}, "order"),
+        ("OrdinalProbitRegression", "g ~ x", {}, r"order with C\(g, levels="),
     ],
 )
 def test_formulas_that_do_not_suit_the_model(name, formula, keywords, message):

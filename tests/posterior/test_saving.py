@@ -209,6 +209,14 @@ def test_wrong_arrays_are_refused(whole, path, member, array, message):
         load_packed(path, manifest, members | {f"{member}.npy": npy(array)})
 
 
+def test_a_state_that_no_chain_could_reach_is_not_resumed(path):
+    quick(gk.PoissonChangePoint([3, 4, 0, 1]), 2, chains=1, method="gibbs").save(path)
+    manifest, members = unpack(path.read_bytes())
+    members["carried/position.npy"] = npy(np.full((1, 3), 1e9))
+    with pytest.raises(gk.InputError, match="cannot be resumed"):
+        load_packed(path, manifest, members).extend(1)
+
+
 def test_only_listed_classes_are_built(whole, path):
     manifest, members = unpack(whole)
     for name in ("Target", "load", "os.getcwd"):

@@ -118,6 +118,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _for_the_shell(message: str) -> str:
     message = message.replace("use from_formula with missing=", "use missing=")
+    message = message.replace("more draws or extend()", "draws= or min_ess=")
     message = re.sub(r"\bgk\.(?=[A-Z])", "", message)
     return as_flags(message, "missing", *_MODEL_OPTIONS, *_RUN_OPTIONS)
 

@@ -93,6 +93,8 @@ def _in_the_users_terms(message: str, made: Design) -> str:
     """A constructor speaks of y, and counts the rows that stayed. The user has other names."""
     message = re.sub(r"^y\b", lambda _: made.response_name, message)
     message = message.removesuffix(", or let from_formula code the categories")
+    ordered = f"C({made.response_name}, levels=[...]) in the formula"
+    message = re.sub(r"pandas\.Categorical\(y, .*\)", lambda _: ordered, message)
     found = re.search(r"\brow (\d+)( \(counting from 0\))?", message)
     if found is None or int(found[1]) >= made.frame.rows:
         return message

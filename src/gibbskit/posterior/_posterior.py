@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from gibbskit._engine.streams import LATENT
 from gibbskit._inputs.arrays import as_integer, frozen
 from gibbskit._typing import Array, Floats, Seed
+from gibbskit.errors import InputError
 from gibbskit.posterior._session import Record, Session
 from gibbskit.posterior._subject import Subject
 
@@ -135,7 +136,12 @@ class Posterior(Mapping[str, Array]):
         """A new posterior with `draws` more in each chain, as if the run had never stopped."""
         draws = as_integer("draws", draws, 1)
         with growing(self._subject) as sessions:
-            sessions.append(Session.resume(self._subject, self._record))
+            try:
+                sessions.append(Session.resume(self._subject, self._record))
+            except InputError:
+                raise
+            except ValueError as error:  # a sampler has refused a state from an edited file
+                raise InputError(f"the chains cannot be resumed ({error}); sample anew") from error
             return Posterior(self._subject, sessions[0].grow(draws, None, None))
 
     def predict(
