@@ -205,6 +205,7 @@ def test_membership_labels_and_density_agree_with_scipy():
         ({"mu": gk.Normal(0, cov=[[1, 0.5], [0.5, 1]])}, "independent"),
         ({"weights": gk.Dirichlet([1, 1, 1])}, "shape"),
         ({"mu": gk.Normal(0, sd=1e200)}, "same units"),
+        ({"sigma2": gk.InverseGamma(1e8, scale=1e-302)}, "too small for float64"),
         ({"components": 0}, "components"),
         ({"components": 2.5}, "components"),
         ({"components": 10**6}, "components"),

@@ -85,8 +85,11 @@ class NormalComponents(Mixture):
     def _component_priors(self) -> Priors: ...
 
     def _plan(self, request: Request) -> Plan:
-        y = self._y.reshape(len(self._y), -1)
-        problem = standardise(y, self._component_priors(), conjugate=self._mu.conjugate)
+        y, priors = self._y.reshape(len(self._y), -1), self._component_priors()
+        # An empty component's sd is about this, whatever the data are.
+        widths = priors.scale_root.diagonal(0, 1, 2) / np.sqrt(np.maximum(priors.df, 1))[:, None]
+        require_representable(float(widths.min()))
+        problem = standardise(y, priors, conjugate=self._mu.conjugate)
         return plan_normal_mixture(problem, request)
 
     def _mean(self, params: Draws) -> Floats:
