@@ -55,3 +55,4 @@ from gibbskit.priors import InverseWishart as InverseWishart
 from gibbskit.priors import Normal as Normal
 
 __version__: str
+_HOME_OF: dict[str, str]
