@@ -108,3 +108,9 @@ def test_priors_by_coefficient_name_leave_the_rest_at_the_default():
     np.testing.assert_allclose([mixed.mean, mixed.sd], [[default.mean[0], 2], [default.sd[0], 2]])
     with pytest.raises(gk.InputError, match=r"beta\[age\], but they are one, dose"):
         gk.PoissonRegression(y, x, beta={"age": gk.Flat()})
+
+
+def test_a_negative_shape_needs_a_zero_scale_only_in_its_own_element():
+    assert gk.InverseGamma([-0.5, 2], scale=[0, 1]).shape[0] == -0.5
+    with pytest.raises(gk.InputError, match="unless the scale is 0"):
+        gk.InverseGamma([-0.5, 2], scale=[1, 0])

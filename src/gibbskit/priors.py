@@ -219,8 +219,9 @@ class InverseGamma(_Prior):
     def __init__(self, shape: ArrayLike, *, scale: ArrayLike) -> None:
         self._take(shape=shape, scale=scale)
         self._demand(self._exactly_one("scale")[1] >= 0, "scale must not be negative")
+        alike = np.shape(self.shape) == np.shape(self.scale)
         self._demand(
-            np.all(self.shape >= 0) or not np.any(self.scale),
+            (self.shape >= 0) | ((self.scale == 0) if alike else not np.any(self.scale)),
             "shape must not be negative, unless the scale is 0",
         )
 
