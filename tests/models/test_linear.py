@@ -169,3 +169,14 @@ def test_both_factorisations_agree_with_lapack(rows, columns):
     np.testing.assert_allclose(np.linalg.solve(fit.design, fit.target), beta, atol=1e-12)
     np.testing.assert_allclose(fit.design.T @ fit.design, x.T @ x, atol=1e-13 * rows)
     np.testing.assert_allclose(fit.residual**2, squares[0], rtol=1e-12)
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+def test_the_default_prior_lets_nearly_collinear_columns_cancel(intercept):
+    year, late = np.tile(np.arange(1990.0, 2021), 2), np.repeat([0.0, 1.0], 31)
+    x = np.column_stack([np.ones(62) if intercept else 1 - late, late, year, year**2, year * late])
+    y = 0.05 * (year - 2005) ** 2 + late * (year - 2005) + np.random.default_rng(0).normal(size=62)
+    flat = gk.LinearRegression(y, x, beta=gk.Flat()).marginal("beta")
+    beta = gk.LinearRegression(y, x).sample(rng=1)["beta"]
+    assert (abs(beta.mean(axis=(0, 1)) - flat.mean()) < 0.1 * flat.std()).all()
+    assert np.allclose(beta.std(axis=(0, 1)), flat.std(), rtol=0.05)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gibbskit._inputs.arrays import SMALLEST, Columns, as_matrix, check_indexes, check_rows
 from gibbskit._inputs.parameters import Parameter
-from gibbskit._samplers.factor import column_norms, null_space, row_blocks, triangle
+from gibbskit._samplers.factor import column_norms, null_space, rank_tolerance, row_blocks, triangle
 from gibbskit._typing import Draws, Floats
 from gibbskit.errors import ImproperPosteriorError, InputError
 from gibbskit.models._model import Model
@@ -27,21 +27,37 @@ def moments(x: Floats) -> tuple[Floats, Floats]:
     return x[0] + shift, np.hypot.reduce(norms, axis=0) / len(x) ** 0.5
 
 
+def _reach(x: Floats) -> Floats:
+    """How far each coefficient (k) can go while X beta moves by 1 in root mean square.
+
+    Combinations of columns that are zero in every row are left out, as no data bound them.
+    """
+    r = triangle(x)
+    norms = column_norms(r)
+    _, values, vt = np.linalg.svd(r / norms, full_matrices=False)
+    seen = values > 100 * rank_tolerance(*x.shape)
+    return np.asarray(np.linalg.norm(vt[seen].T / values[seen], axis=1) * len(x) ** 0.5 / norms)
+
+
 def scaled_normal(x: Floats, centre: float, width: float) -> Normal:
     """The default prior: a column's sd moves the predictor by about `width`, around `centre`.
 
     An intercept must be able to cancel what the other columns add at their means, so it is wider.
-    Without an intercept, any column may have to stand in for one.
+    Without an intercept, any column may have to stand in for one. Columns that nearly cancel, as
+    a year and its square do, need large coefficients to move the predictor, so theirs are wider.
     """
     mean, sd = moments(x)
     varies, size = sd > 0, np.hypot(mean, sd)
     level = width * np.hypot.reduce(mean[varies] / sd[varies], initial=1.0)
     intercept = np.flatnonzero(~varies & (mean != 0))
     prior_mean, size = np.zeros(len(mean)), np.where(size > 0, size, 1)
+    reach = _reach(x) if len(x) > len(mean) else 0.0
     if not len(intercept):
-        return Normal(0, sd=np.hypot(centre, level) / size)
+        plain = np.hypot(centre, level) / size
+        return Normal(0, sd=np.maximum(plain, np.hypot(centre, width) * reach))
     prior_mean[intercept[0]] = centre / mean[intercept[0]]
-    return Normal(prior_mean, sd=np.where(varies, width / np.where(varies, sd, 1), level / size))
+    plain = np.where(varies, width / np.where(varies, sd, 1), level / size)
+    return Normal(prior_mean, sd=np.maximum(plain, width * reach))
 
 
 def involved(columns: Columns, directions: Floats) -> str:
