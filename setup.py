@@ -35,8 +35,9 @@ if "universal" in sysconfig.get_platform():
 
 FLAGS = {
     "unix": {
-        "all": ["-std=c11", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
-        + ([] if CHECKED else ["-g0"]),
+        "all": ["-std=c11", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
+        # Instrumented code takes many times as long to optimise.
+        + (["-O0", "-g1"] if CHECKED else ["-O2", "-g0"]),
         "csrc": ["-O3", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Wvla"]
         + ["-Werror"] * WERROR,
         "cython": ["-Wno-unused-const-variable"],  # the docstrings of __init__ methods
