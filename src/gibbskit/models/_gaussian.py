@@ -5,21 +5,16 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from numpy.random import Generator
-
 from gibbskit._engine.run import numerical_failures
-from gibbskit._native import fill
 from gibbskit._samplers.factor import column_norms
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._samplers.spectrum import Noise, Spectrum, plan_linear
-from gibbskit._typing import Array, Draws, Floats
 from gibbskit.models._laws import InverseGammaLaw, fixed_number
-from gibbskit.models._model import Model
 from gibbskit.models._noise import SIGMA2, default_variance_prior, require_variance_posterior
+from gibbskit.models._normal_errors import NormalErrors
 
 
-class Gaussian(Model):
+class Gaussian(NormalErrors):
     """y ~ N(mean, sigma2), where the mean is linear in the first parameter."""
 
     _sigma2: InverseGammaLaw | None
@@ -49,19 +44,6 @@ class Gaussian(Model):
 
     def _plan(self, request: Request) -> Plan:
         return plan_linear(self._spectrum(), request)
-
-    def _sd(self, params: Draws) -> Floats:
-        fixed = self._fixed.get("sigma2")
-        return np.asarray(np.sqrt(params["sigma2"][:, None] if fixed is None else fixed))
-
-    def _log_likelihood(self, params: Draws) -> Floats:
-        sd = self._sd(params)
-        z = (self._y - self._mean(params)) / sd
-        return np.asarray(-(z**2) / 2 - (np.log(sd) + math.log(2 * math.pi) / 2))
-
-    def _simulate(self, params: Draws, rng: Generator) -> Array:
-        mean = self._mean(params)
-        return mean + self._sd(params) * fill.normal(rng, mean.shape)
 
     def _marginal(self, name: str, element: int | None) -> Any:
         from scipy import stats

@@ -20,13 +20,13 @@ from gibbskit._typing import Array, Draws, Floats
 from gibbskit.errors import InputError
 from gibbskit.models._grouped_propriety import require_grouped_posterior
 from gibbskit.models._laws import InverseGammaLaw, Law, total
-from gibbskit.models._model import Model
 from gibbskit.models._noise import (
     SIGMA2,
     default_variance_prior,
     require_representable,
     require_resolvable,
 )
+from gibbskit.models._normal_errors import NormalErrors
 from gibbskit.models._normal_law import NormalLaw
 from gibbskit.priors import InverseGamma
 
@@ -57,7 +57,7 @@ class EffectsLaw(Law):
         return centre + sd * fill.normal(rng, (len(sd), groups, *self.parameter.shape[1:]))
 
 
-class Grouped(Model):
+class Grouped(NormalErrors):
     """y ~ N(x·coef[group], sigma2), with coef[g] ~ N(beta, diag(group_var))."""
 
     _deviations: ClassVar[bool]  # whether the effects are coef − beta
@@ -131,15 +131,6 @@ class Grouped(Model):
             return np.concatenate([np.ravel(params[name]) for name in self._laws])
 
         return plan_grouped(self._problem, request, flatten)
-
-    def _log_likelihood(self, params: Draws) -> Floats:
-        sd = np.sqrt(params["sigma2"])[:, None]
-        z = (self._y - self._mean(params)) / sd
-        return np.asarray(-(z**2) / 2 - (np.log(sd) + math.log(2 * math.pi) / 2))
-
-    def _simulate(self, params: Draws, rng: Generator) -> Array:
-        mean = self._mean(params)
-        return np.asarray(mean + np.sqrt(params["sigma2"])[:, None] * fill.normal(rng, mean.shape))
 
     def _predict(
         self, params: Draws, rng: Generator, X: Any, columns: dict[str, Any], *, mean: bool
