@@ -114,3 +114,14 @@ def test_a_formula_carries_the_group_column_to_prediction():
     post = quick(gk.RandomEffects.from_formula("y ~ 1", data, group="g"), 20)
     mean = post.predict(pd.DataFrame({"g": ["b"]}), kind="mean")
     np.testing.assert_allclose(mean[..., 0], post["mu"] + post["u"][..., 1])
+
+
+@pytest.mark.parametrize("groups", [100, 10_000])
+def test_the_default_prior_does_not_invent_a_group_variance(groups):
+    """The group means vary exactly as much as the noise explains."""
+    means = np.random.default_rng(0).normal(size=groups)
+    means = (means - means.mean()) / means.std(ddof=1) / 2**0.5
+    y = (means[:, None] + np.array([-1, 1]) / 2**0.5).ravel()
+    post = quick(gk.RandomEffects(y, np.arange(groups).repeat(2)), draws=250, chains=2)
+    standard_error = (1 / groups) ** 0.5 / 2**0.5  # of the analysis-of-variance estimate, 0
+    assert np.median(post["group_var"]) < 1.25 * standard_error

@@ -94,9 +94,11 @@ class Grouped(NormalErrors):
         if sigma2 is None:
             sigma2 = default_variance_prior(noise or spread)
         if group_var is None:
-            # Worth one group whose deviation is the standard error of an average group's effect.
+            # The prior has almost no mass below its scale, so that is put at the least variance
+            # that the data can tell from zero: an effect's sampling variance times √(2 / groups).
             groups = np.count_nonzero(data.groups.any(axis=(1, 2))) or 1
             error = (noise or spread) * math.sqrt(groups / data.rows) / data.sizes
+            error = error * (2 / max(groups, 2)) ** 0.25
             _require_square(error, 1e-3)
             group_var = InverseGamma(0.5, scale=(error**2 / 2).reshape(mean.shape))
         self._sigma2, self._effects = InverseGammaLaw(SIGMA2, sigma2), effects
