@@ -197,3 +197,40 @@ def test_prediction_reuses_the_groups_and_refuses_a_new_one():
     np.testing.assert_array_equal(found, posterior["mu"][..., [4, 2, 4]])
     with pytest.raises(gk.InputError, match="'z' was not in the data"):
         posterior.predict(group=["a", "z"])
+
+
+CLOSE, PAIRS, NEAR_ONE = 10 + NOISE[:4] / 1000, [0, 0, 1, 1], gk.InverseGamma(20, scale=20)
+
+
+@pytest.mark.parametrize(
+    ("kind", "data", "mean", "priors"),
+    [
+        (gk.NormalModel, [CLOSE], "mu", {"sigma2": NEAR_ONE}),
+        (gk.OneWayAnova, [CLOSE, PAIRS], "mu", {"sigma2": NEAR_ONE}),
+        (gk.LinearRegression, [CLOSE, np.vander(PAIRS, 2)], "beta", {"sigma2": NEAR_ONE}),
+        (gk.AR1, [CLOSE], "mu", {"sigma2": NEAR_ONE}),
+        (
+            gk.MultivariateNormalModel,
+            [CLOSE[:, None]],
+            "mu",
+            {"Sigma": gk.InverseWishart(40, scale=40)},
+        ),
+        (gk.RandomEffects, [CLOSE, PAIRS], "mu", {"sigma2": NEAR_ONE}),
+        (gk.RandomEffects, [CLOSE, PAIRS], "mu", {"group_var": NEAR_ONE}),
+        (
+            gk.HierarchicalRegression,
+            [CLOSE, np.ones((4, 1)), PAIRS],
+            "beta",
+            {"group_var": NEAR_ONE},
+        ),
+    ],
+)
+def test_a_default_mean_prior_stays_weak_when_the_noise_is_known_to_be_large(
+    kind, data, mean, priors
+):
+    default, flat = (
+        np.median(abs(draws - np.median(draws, axis=(0, 1))), axis=(0, 1))
+        for prior in (None, gk.Flat())
+        for draws in [quick(kind(*data, **priors, **{mean: prior}), draws=4000)[mean]]
+    )
+    np.testing.assert_allclose(default, flat, rtol=0.2)

@@ -22,6 +22,7 @@ from gibbskit.models._noise import (
     centre_and_spread,
     default_location_prior,
     default_variance_prior,
+    implied_sd,
     require_variance_posterior,
 )
 from gibbskit.models._normal_law import NormalLaw
@@ -58,10 +59,13 @@ class AR1(Model):
         self, y: ArrayLike, *, mu: Normal | Flat | None = None, sigma2: InverseGamma | None = None
     ) -> None:
         self._observe(y)
-        self._mu = NormalLaw(Parameter("mu"), default_location_prior(self._y) if mu is None else mu)
         if sigma2 is None:
             sigma2 = default_variance_prior(self._innovation_sd())
-        self._sigma2 = InverseGammaLaw(SIGMA2, sigma2)
+        self._sigma2 = law = InverseGammaLaw(SIGMA2, sigma2)
+        if mu is None:
+            least = float(implied_sd(law.shape, law.rate, len(self._y)))
+            mu = default_location_prior(self._y, least)
+        self._mu = NormalLaw(Parameter("mu"), mu)
         self._declare(self._mu, self._sigma2, _Stationary())
         self._check_proper()
 

@@ -10,7 +10,12 @@ from gibbskit._samplers.factor import column_norms
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._samplers.spectrum import Noise, Spectrum, plan_linear
 from gibbskit.models._laws import InverseGammaLaw, fixed_number
-from gibbskit.models._noise import SIGMA2, default_variance_prior, require_variance_posterior
+from gibbskit.models._noise import (
+    SIGMA2,
+    default_variance_prior,
+    implied_sd,
+    require_variance_posterior,
+)
 from gibbskit.models._normal_errors import NormalErrors
 
 
@@ -34,6 +39,12 @@ class Gaussian(NormalErrors):
     def _noise(self) -> Noise:
         law = self._sigma2
         return self._fixed["sigma2"] if law is None else (float(law.shape), float(law.rate))
+
+    def _least_sd(self, fixed: float | None) -> float:
+        """The sd of the noise that is given, or that its prior implies."""
+        if (law := self._sigma2) is None:
+            return math.sqrt(fixed or 0)
+        return float(implied_sd(law.shape, law.rate, len(self._y)))
 
     def _require_noise_posterior(self, misfit: float, rows: float, flat: int, rank: int) -> None:
         """The prior of the mean is flat in `flat` directions, and the data see `rank` of all."""

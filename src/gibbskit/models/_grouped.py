@@ -23,6 +23,7 @@ from gibbskit.models._laws import InverseGammaLaw, Law, total
 from gibbskit.models._noise import (
     SIGMA2,
     default_variance_prior,
+    implied_sd,
     require_representable,
     require_resolvable,
 )
@@ -86,28 +87,35 @@ class Grouped(NormalErrors):
             self._statistics = summarise(self._y, x, codes, count)
 
     def _bind_variances(
-        self, sigma2: object, group_var: object, effects: EffectsLaw, spread: float
-    ) -> None:
-        """Declare the parameters and check the posterior. `spread` is the sd of y."""
-        data, mean = self._statistics, self._beta.parameter
+        self, sigma2: object, group_var: object, mean: Parameter, spread: float
+    ) -> float:
+        """Return the sd of y that the priors imply. group_var is shaped like `mean`, and `spread`
+        is the sd that y has."""
+        data = self._statistics
+        groups = int(np.count_nonzero(data.groups.any(axis=(1, 2)))) or 1
         noise = data.unit * math.sqrt(data.residual / data.spare) if data.spare else 0.0
         if sigma2 is None:
             sigma2 = default_variance_prior(noise or spread)
         if group_var is None:
             # The prior has almost no mass below its scale, so that is put at the least variance
             # that the data can tell from zero: an effect's sampling variance times √(2 / groups).
-            groups = np.count_nonzero(data.groups.any(axis=(1, 2))) or 1
             error = (noise or spread) * math.sqrt(groups / data.rows) / data.sizes
             error = error * (2 / max(groups, 2)) ** 0.25
             _require_square(error, 1e-3)
             group_var = InverseGamma(0.5, scale=(error**2 / 2).reshape(mean.shape))
-        self._sigma2, self._effects = InverseGammaLaw(SIGMA2, sigma2), effects
+        self._sigma2 = InverseGammaLaw(SIGMA2, sigma2)
         variances = Parameter("group_var", mean.shape, "positive", mean.axes)
         self._group_var = InverseGammaLaw(variances, group_var)
         self._shape = np.append(self._sigma2.shape, self._group_var.shape)
         self._rate = np.append(self._sigma2.rate, self._group_var.rate)
         require_resolvable("sigma2", self._shape[0])
         require_resolvable("group_var", self._shape[1:].max())
+        between = implied_sd(self._shape[1:], self._rate[1:], groups) * data.sizes
+        return float(max(between.max(), implied_sd(self._shape[0], self._rate[0], data.rows)))
+
+    def _bind_effects(self, effects: EffectsLaw) -> None:
+        """Declare the parameters and check the posterior."""
+        self._effects = effects
         self._declare(self._beta, self._sigma2, self._group_var, effects)
         self._check_proper()
 

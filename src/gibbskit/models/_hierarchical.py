@@ -53,12 +53,14 @@ class HierarchicalRegression(Grouped, Regression):
         self._read_groups(group)
         self._observe(y)
         centre, spread = centre_and_spread(self._y)
-        self._bind_beta(beta, centre, WIDTH * spread)
+        mean = Parameter("beta", (k,), axes=(self._x.names,))
+        least = self._bind_variances(sigma2, group_var, mean, spread)
+        self._bind_beta(beta, centre, WIDTH * max(spread, least))
         if not self._beta.proper:
             require_identified(self._x, self._beta.flat_directions)
         names = self._group_names
         effects = Parameter("coef", (len(names), k), axes=(names, self._x.names))
-        self._bind_variances(sigma2, group_var, EffectsLaw(effects, "beta"), spread)
+        self._bind_effects(EffectsLaw(effects, "beta"))
 
     @property
     def methods(self) -> tuple[str, ...]:

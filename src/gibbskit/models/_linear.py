@@ -43,7 +43,8 @@ class LinearRegression(Gaussian, Regression):
         self._observe(y)
         fixed = self._bind_sigma2(sigma2, self._residual_sd)
         centre, spread = centre_and_spread(self._y)
-        self._bind_beta(beta, centre, WIDTH * max(spread, math.sqrt(fixed or 0)), fixed or "sigma2")
+        width = WIDTH * max(spread, self._least_sd(fixed))
+        self._bind_beta(beta, centre, width, fixed or "sigma2")
         self._declare(self._beta, self._sigma2, sigma2=fixed)
         self._check_proper()
 

@@ -30,7 +30,7 @@ class Means(Gaussian):
 
     def _bind(self, parameter: Parameter, mu: object, sigma2: object) -> None:
         fixed = self._bind_sigma2(sigma2, self._residual_sd)
-        mu = by_name(parameter, mu, lambda: default_location_prior(self._y, math.sqrt(fixed or 0)))
+        mu = by_name(parameter, mu, lambda: default_location_prior(self._y, self._least_sd(fixed)))
         self._mu = NormalLaw(parameter, mu, fixed or "sigma2")
         self._declare(self._mu, self._sigma2, sigma2=fixed)
 

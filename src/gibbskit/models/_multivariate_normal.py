@@ -22,7 +22,12 @@ from gibbskit.models._multivariate import (
     normal_log_density,
     normal_noise,
 )
-from gibbskit.models._noise import LEAST_TAIL_POWER, require_representable, require_resolvable
+from gibbskit.models._noise import (
+    LEAST_TAIL_POWER,
+    implied_sd,
+    require_representable,
+    require_resolvable,
+)
 from gibbskit.models._normal_law import NormalLaw, _precision_root
 from gibbskit.priors import ConjugateNormal, Flat, InverseWishart, Normal
 
@@ -69,15 +74,17 @@ class MultivariateNormalModel(Multivariate):
     ) -> None:
         self._observe(Y)
         location, covariance = self._mu_and_sigma()
+        law = InverseWishartLaw(covariance, self._default() if Sigma is None else Sigma)
         if mu is None:
-            mu = default_mean_prior(*centres_and_spreads(self._y))
+            (n, d), (centre, spread) = self._y.shape, centres_and_spreads(self._y)
+            least = implied_sd((law.df - d + 1) / 2, law.scale.diagonal() / 2, n)
+            mu = default_mean_prior(centre, np.maximum(spread, least))
         if isinstance(mu, ConjugateNormal) and np.ndim(mu.precision):
             raise InputError(
                 "the conjugate prior of mu is N(mean, Sigma / precision), so its precision must "
                 "be one number"
             )
-        self._mu = NormalLaw(location, mu, "Sigma")
-        self._sigma = InverseWishartLaw(covariance, self._default() if Sigma is None else Sigma)
+        self._mu, self._sigma = NormalLaw(location, mu, "Sigma"), law
         self._declare(self._mu, self._sigma)
         self._check_proper()
 

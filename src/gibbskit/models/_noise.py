@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from gibbskit._inputs.arrays import SMALLEST
 from gibbskit._inputs.parameters import Parameter
 from gibbskit._samplers.reduction import group_moments
@@ -29,6 +32,14 @@ def default_location_prior(y: Floats, least_sd: float = 0.0) -> Normal:
     """Centred on y, and wide beside both its spread and `least_sd`."""
     centre, spread = centre_and_spread(y)
     return Normal(centre, sd=max(WIDTH * spread, WIDTH * least_sd, 1e-13 * abs(centre)))
+
+
+def implied_sd(shape: ArrayLike, scale: ArrayLike, terms: int) -> Floats:
+    """The sd that an inverse gamma prior keeps up, however alike `terms` observations are.
+
+    A default prior on their mean must be wide beside this as well as beside their spread.
+    """
+    return np.asarray(np.sqrt(scale) / np.sqrt(np.maximum(shape, 0) + terms / 2))
 
 
 def default_variance_prior(sd: float) -> InverseGamma:

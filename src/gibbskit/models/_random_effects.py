@@ -12,7 +12,7 @@ from gibbskit._inputs.parameters import Parameter
 from gibbskit._typing import Draws, Floats
 from gibbskit.errors import InputError
 from gibbskit.models._grouped import EffectsLaw, Grouped
-from gibbskit.models._noise import WIDTH, centre_and_spread
+from gibbskit.models._noise import centre_and_spread, default_location_prior
 from gibbskit.models._normal_law import NormalLaw
 from gibbskit.priors import Flat, InverseGamma, Normal
 
@@ -45,13 +45,11 @@ class RandomEffects(Grouped):
         self._read_groups(group)
         self._x = _ones(self._group)
         self._observe(y)
-        centre, spread = 0.0, 1.0
-        if mu is None or sigma2 is None or group_var is None:
-            centre, spread = centre_and_spread(self._y)
-        mu = Normal(centre, sd=WIDTH * spread) if mu is None else mu
-        self._beta = NormalLaw(Parameter("mu"), mu)
+        mean = Parameter("mu")
+        least = self._bind_variances(sigma2, group_var, mean, centre_and_spread(self._y)[1])
+        self._beta = NormalLaw(mean, default_location_prior(self._y, least) if mu is None else mu)
         effects = Parameter("u", (len(self._group_names),), axes=(self._group_names,))
-        self._bind_variances(sigma2, group_var, EffectsLaw(effects, None), spread)
+        self._bind_effects(EffectsLaw(effects, None))
 
     @property
     def methods(self) -> tuple[str, ...]:
