@@ -125,3 +125,16 @@ def test_the_default_prior_does_not_invent_a_group_variance(groups):
     post = quick(gk.RandomEffects(y, np.arange(groups).repeat(2)), draws=250, chains=2)
     standard_error = (1 / groups) ** 0.5 / 2**0.5  # of the analysis-of-variance estimate, 0
     assert np.median(post["group_var"]) < 1.25 * standard_error
+
+
+def test_the_default_priors_do_not_take_differences_between_pairs_for_noise():
+    rng, group = np.random.default_rng(0), np.arange(100).repeat(2)
+    t = rng.uniform(0, 4, 200)
+    y = (
+        rng.normal(70, 10, 100)[group]
+        + rng.normal(2, 0.2, 100)[group] * t
+        + rng.normal(0, 0.5, 200)
+    )
+    post = quick(gk.HierarchicalRegression(y, {"one": np.ones(200), "t": t}, group), 100)
+    low, high = np.quantile(post["sigma"], [0.005, 0.995])
+    assert low < 0.5 < high

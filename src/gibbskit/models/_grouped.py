@@ -15,7 +15,9 @@ from gibbskit._inputs.parameters import Parameter
 from gibbskit._native import fill
 from gibbskit._samplers.grouped_data import Problem, pose, summarise
 from gibbskit._samplers.grouped_plans import plan_grouped
+from gibbskit._samplers.least_squares import least_squares
 from gibbskit._samplers.plan import Plan, Request
+from gibbskit._samplers.reduction import group_moments
 from gibbskit._typing import Array, Draws, Floats
 from gibbskit.errors import InputError
 from gibbskit.models._grouped_propriety import require_grouped_posterior
@@ -93,7 +95,7 @@ class Grouped(NormalErrors):
         is the sd that y has."""
         data = self._statistics
         groups = int(np.count_nonzero(data.groups.any(axis=(1, 2)))) or 1
-        noise = data.unit * math.sqrt(data.residual / data.spare) if data.spare else 0.0
+        noise = self._noise_sd(groups) if sigma2 is None or group_var is None else 0.0
         if sigma2 is None:
             sigma2 = default_variance_prior(noise or spread)
         if group_var is None:
@@ -112,6 +114,22 @@ class Grouped(NormalErrors):
         require_resolvable("group_var", self._shape[1:].max())
         between = implied_sd(self._shape[1:], self._rate[1:], groups) * data.sizes
         return float(max(between.max(), implied_sd(self._shape[0], self._rate[0], data.rows)))
+
+    def _noise_sd(self, groups: int) -> float:
+        """The residual sd within the `groups` that have data, or 0 if there is none.
+
+        If their own coefficients use up every row, they keep their own levels but share slopes.
+        """
+        data, (codes, labels, _) = self._statistics, self._group
+        if data.spare:
+            return data.unit * math.sqrt(data.residual / data.spare)
+        codes = codes.astype(np.intp, copy=False)
+        columns = (*self._x.values.T, self._y)
+        *x, y = (v - group_moments(v, codes, len(labels))[1][codes] for v in columns)
+        with numerical_failures():
+            fit = least_squares(np.column_stack(x), y)
+        spare = data.rows - groups - len(fit.design)
+        return fit.residual / math.sqrt(spare) if spare > 0 else 0.0
 
     def _bind_effects(self, effects: EffectsLaw) -> None:
         """Declare the parameters and check the posterior."""
