@@ -234,3 +234,12 @@ def test_a_default_mean_prior_stays_weak_when_the_noise_is_known_to_be_large(
         for draws in [quick(kind(*data, **priors, **{mean: prior}), draws=4000)[mean]]
     )
     np.testing.assert_allclose(default, flat, rtol=0.2)
+
+
+@pytest.mark.parametrize(
+    ("kind", "group"), [(gk.LinearRegression, []), (gk.HierarchicalRegression, [PAIRS])]
+)
+def test_a_response_that_varies_only_by_rounding_has_a_default_prior(kind, group):
+    model = kind([0.1 + 0.2, 0.3, 0.3, 0.3], np.vander([0, 1, 3, 4], 2), *group)
+    beta = np.median(quick(model)["beta"], axis=(0, 1))
+    np.testing.assert_allclose(beta, [0, 0.3], atol=1e-2)

@@ -10,7 +10,7 @@ from gibbskit._inputs.parameters import Parameter
 from gibbskit._typing import Draws, Floats, MatrixLike
 from gibbskit.errors import InputError
 from gibbskit.models._grouped import EffectsLaw, Grouped
-from gibbskit.models._noise import WIDTH, centre_and_spread
+from gibbskit.models._noise import centre_and_spread, default_width
 from gibbskit.models._regression import CoefficientPrior, Regression, require_identified
 from gibbskit.priors import InverseGamma
 
@@ -55,7 +55,7 @@ class HierarchicalRegression(Grouped, Regression):
         centre, spread = centre_and_spread(self._y)
         mean = Parameter("beta", (k,), axes=(self._x.names,))
         least = self._bind_variances(sigma2, group_var, mean, spread)
-        self._bind_beta(beta, centre, WIDTH * max(spread, least))
+        self._bind_beta(beta, centre, default_width(centre, max(spread, least)))
         if not self._beta.proper:
             require_identified(self._x, self._beta.flat_directions)
         names = self._group_names

@@ -12,7 +12,7 @@ from gibbskit._samplers.least_squares import least_squares, with_conjugate_prior
 from gibbskit._samplers.spectrum import Spectrum, diagonalise
 from gibbskit._typing import Draws, Floats, MatrixLike
 from gibbskit.models._gaussian import Gaussian
-from gibbskit.models._noise import WIDTH, centre_and_spread
+from gibbskit.models._noise import centre_and_spread, default_width
 from gibbskit.models._regression import CoefficientPrior, Regression, require_identified
 from gibbskit.priors import ConjugateNormal, InverseGamma
 
@@ -43,7 +43,7 @@ class LinearRegression(Gaussian, Regression):
         self._observe(y)
         fixed = self._bind_sigma2(sigma2, self._residual_sd)
         centre, spread = centre_and_spread(self._y)
-        width = WIDTH * max(spread, self._least_sd(fixed))
+        width = default_width(centre, max(spread, self._least_sd(fixed)))
         self._bind_beta(beta, centre, width, fixed or "sigma2")
         self._declare(self._beta, self._sigma2, sigma2=fixed)
         self._check_proper()

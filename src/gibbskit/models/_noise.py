@@ -28,10 +28,15 @@ def centre_and_spread(y: Floats) -> tuple[float, float]:
     return mean, norm / math.sqrt(len(y)) or abs(mean) or 1.0
 
 
+def default_width(centre: float, sd: float) -> float:
+    """Wide beside `sd`, and beside the rounding of `centre`."""
+    return max(WIDTH * sd, 1e-13 * abs(centre))
+
+
 def default_location_prior(y: Floats, least_sd: float = 0.0) -> Normal:
     """Centred on y, and wide beside both its spread and `least_sd`."""
     centre, spread = centre_and_spread(y)
-    return Normal(centre, sd=max(WIDTH * spread, WIDTH * least_sd, 1e-13 * abs(centre)))
+    return Normal(centre, sd=default_width(centre, max(spread, least_sd)))
 
 
 def implied_sd(shape: ArrayLike, scale: ArrayLike, terms: int) -> Floats:
