@@ -68,6 +68,14 @@ def is_missing(value: object) -> bool:
         return True
 
 
+def _aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty matrix. A large one starts on a cache line, so that fewer vector loads span two."""
+    if (size := shape[0] * shape[1]) < 10_000:
+        return np.empty(shape)
+    padded = np.empty(size + 8)
+    return padded[-padded.ctypes.data % 64 // 8 :][:size].reshape(shape)
+
+
 def _to_floats(name: str, array: Array, names: tuple[str, ...] | None) -> Floats:
     """Convert a matrix, naming the first cell that is not a usable number."""
 
@@ -89,8 +97,9 @@ def _to_floats(name: str, array: Array, names: tuple[str, ...] | None) -> Floats
                     f"{name} must be numeric, but {place} holds {str(value)[:40]!r}; convert it "
                     "to numbers, or let from_formula code the categories"
                 ) from None
+    values = _aligned(array.shape)
     with np.errstate(over="ignore"):
-        values = np.array(array, dtype=float, order="C")
+        values[...] = array
     if not -LARGEST <= values.min() <= values.max() <= LARGEST:
         i, j = np.argwhere(~(abs(values) <= LARGEST))[0]
         if np.isfinite(values[i, j]):

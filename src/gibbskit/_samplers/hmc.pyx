@@ -90,8 +90,11 @@ cdef class Hamiltonian(Sampler):
         return gk_dot(self.dim, &self.momentum[0], &self.momentum[0]) / 2
 
     cdef void launch(self, bitgen_t *rng) noexcept nogil:
-        """Start a trajectory. Its length and its step vary, so that neither can resonate."""
-        cdef double duration = QUARTER_TURN * (0.8 + 0.4 * gk_uniform(rng))
+        """Start a trajectory. Its length and its step vary, so that neither can resonate.
+
+        It runs a little past a quarter turn, which offsets the correlation that rejections add.
+        """
+        cdef double duration = QUARTER_TURN * (0.95 + 0.35 * gk_uniform(rng))
         cdef double longest = self.steps.size[0] * (0.7 + 0.6 * gk_uniform(rng))
         cdef double count = fmax(1, fmin(ceil(duration / longest), MOST_STEPS))
         self.steps_left, self.step = <Py_ssize_t> count, fmin(duration / count, longest)
