@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gibbskit._samplers.base import Density
+from gibbskit._samplers.envelope import LOG_RANGE
 from gibbskit._samplers.factor import row_blocks
 from gibbskit._samplers.laplace import Fit, laplace
+from gibbskit._samplers.least_squares import least_squares
 from gibbskit._samplers.lognormal import sites
-from gibbskit._samplers.spectrum import LOG_RANGE, diagonalise, least_squares
+from gibbskit._samplers.spectrum import diagonalise
 from gibbskit._typing import Draws, Floats
 
 BATCH = 32  # GK_BATCH
