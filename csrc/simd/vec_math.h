@@ -36,9 +36,10 @@ V_INLINE vec v_exp(vec x) {
     return v_mul(v_mul(V_POLYNOMIAL(r, gk_exp_terms), v_shift_left52(first)), v_shift_left52(second));
 }
 
-/* exp(-rate t) for t >= 0 and a constant rate > 0, in fewer steps than v_exp, for terms that are
- * added to 1. The absolute error is below 1e-15. It stops falling at exp(-300), so that products
- * with it stay clear of the slow subnormal range. */
+/* exp(-rate t) for rate t >= -709 and a constant rate > 0, in fewer steps than v_exp. Below that the
+ * result has no meaning, so a caller with negative t must bound it. The error is below 1e-15 for
+ * t >= 0, and the relative error below 1e-15 (1 + |rate t|) on both sides. It stops falling at
+ * exp(-300), so that products with it stay clear of the slow subnormal range. */
 V_INLINE vec v_decay(vec t, double rate) {
     vec slope = v_set(-rate * GK_LOG2_E);
     t = v_min(v_set(300 / rate), t);
