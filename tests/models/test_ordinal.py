@@ -163,6 +163,7 @@ def test_a_prior_that_is_never_in_order_is_not_drawn_from():
     [
         (list("abcabc"), RAMP, None, "declare an order"),
         (pd.Series(list("abcabc"), dtype="category"), RAMP, None, "declare an order"),
+        (pd.DataFrame({"y": list("abcabc")}, dtype="category"), RAMP, None, "declare an order"),
         ([1] * 6, RAMP, None, "always 1"),
         (np.arange(600), np.ones(600), None, "600 levels"),
         (declared([0, 1] * 3, 3), RAMP, None, "no row has the top level"),

@@ -29,7 +29,8 @@ def as_ordinal(y: Any) -> Levels:
     codes, labels, declared = as_levels("y", y)
     if any(isinstance(label, str | bytes) for label in labels):
         # An unordered categorical in alphabetical order has most likely never been given one.
-        unordered = getattr(getattr(y, "dtype", None), "ordered", None) is False
+        dtypes = y.dtypes if hasattr(y, "columns") else [getattr(y, "dtype", None)]
+        unordered = any(getattr(dtype, "ordered", None) is False for dtype in dtypes)
         if not declared or (unordered and list(labels) == sorted(labels, key=str)):
             raise InputError(
                 f"y is text ({_shown(labels)}), and alphabetical order may not be the order of "
