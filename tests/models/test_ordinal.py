@@ -152,6 +152,21 @@ def test_prior_draws_of_cutpoints_are_the_ordered_part_of_the_normal(mean):
     assert_same_law(model.sample_prior(10_000, rng=1)["cutpoints"][None], kept[None])
 
 
+@pytest.mark.parametrize("k", [2, 3, 4, 6])
+def test_rounding_does_not_hide_an_escape_along_a_singular_prior(k):
+    steps = np.diff(np.eye(k), axis=0)
+    prior = gk.Normal(0, precision=steps.T @ (np.arange(2, k + 1)[:, None] * steps))
+    # Raising all coefficients together leaves the contrasts alone, and suits every other row.
+    x, y = np.concatenate([steps, steps, np.eye(k)]), np.repeat([0, 1, 1], [k - 1, k - 1, k])
+    with pytest.raises(gk.ImproperPosteriorError, match="separate the levels"):
+        Ordinal(y, x, beta=prior)
+    Ordinal(np.append(y[:-1], 0), x, beta=prior)
+    # Raising all cutpoints together costs nothing if no row lies above the first.
+    with pytest.raises(gk.ImproperPosteriorError, match="no row has the top level"):
+        Ordinal(declared([0, 1] * 3, k + 2), RAMP, cutpoints=prior)
+    Ordinal(declared([0, 1, 2] * 2, k + 2), RAMP, cutpoints=prior)
+
+
 def test_a_prior_that_is_never_in_order_is_not_drawn_from():
     model = Ordinal([0, 1, 2, 3, 0, 3], RAMP, cutpoints=gk.Normal([5, 1], sd=0.1))
     with pytest.raises(gk.InputError, match="seldom positive and increasing"):
