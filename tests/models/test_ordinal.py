@@ -1,3 +1,5 @@
+import pickle
+
 import mpmath
 import numpy as np
 import pandas as pd
@@ -142,6 +144,48 @@ def test_a_new_response_may_lack_levels():
         np.testing.assert_allclose(found, expected[range(6), [2, 2, 2, 0, 0, 0]])
     with pytest.raises(gk.InputError, match="levels are 'S', 'M', 'L'"):
         model.with_response([0, 1, 2, 3, 0, 0])
+
+
+@pytest.mark.parametrize("labels", [(1, 2), (1, 2, 3), (2, 1, 0), (-1, 0, 1)])
+def test_a_response_with_two_readings_is_refused(labels):
+    model = Ordinal(
+        pd.Categorical(np.resize(labels, 6), labels), RAMP, cutpoints=gk.Normal(1, sd=1)
+    )
+    y = np.resize(labels[:-1] if labels[0] > 0 else labels[1:], 6)
+    with pytest.raises(gk.InputError, match="two readings"):
+        model.with_response(y)
+    assert model.with_response(pd.Categorical(y))._y.tolist() == [labels.index(v) for v in y]
+    assert model.with_response(pd.Categorical.from_codes(y, labels))._y.tolist() == y.tolist()
+
+
+def test_simulated_codes_are_known_until_they_are_shifted():
+    model = Ordinal([1, 2, 3] * 2, np.ones(6), cutpoints=gk.Normal(1, sd=1))
+    y = model.simulate({"beta": [[9.0], [-9.0]], "cutpoints": [20.0]}, rng=1)
+    for codes in y[0], y[0].copy(), pickle.loads(pickle.dumps(y[0])):
+        assert model.with_response(codes)._y.tolist() == [1] * 6
+    in_place = y[1].copy()
+    in_place += 1
+    for labels in y[1] + 1, in_place:
+        with pytest.raises(gk.InputError, match="two readings"):
+            model.with_response(labels)
+
+
+@pytest.mark.parametrize("labels", [(1, 2), (1, 2, 3)])
+def test_samplers_are_checked_on_data_that_seldom_have_the_first_level(labels):
+    model = Ordinal(
+        np.resize(labels, 4), np.ones(4), beta=gk.Normal(2, sd=1), cutpoints=gk.Normal(2, sd=1)
+    )
+
+    def sampler(y, rng):
+        return model.with_response(y).sample(100, chains=1, rng=rng, check=False)
+
+    def step(params, y, rng):
+        return model.with_response(y).chain(rng=rng, init=params).step()
+
+    for check, code in (gk.calibrate, sampler), (gk.check_step, step):
+        report = check(model, code, replicates=50)
+        assert report
+        assert report.to_dict()["replicates"] == 50
 
 
 @pytest.mark.parametrize("mean", [0.0, np.array([0.5, 1])], ids=["exchangeable", "apart"])

@@ -49,18 +49,39 @@ def as_ordinal(y: Any) -> Levels:
     return Levels(frozen(np.array(codes, np.intp)), labels, True)
 
 
-def among(y: Any, known: tuple[Any, ...]) -> Levels:
-    """A new response on known levels, of which some may be absent.
+class Codes(np.ndarray[Any, np.dtype[np.int64]]):
+    """Simulated codes that could be mistaken for labels. Rows, copies and pickles keep the type,
+    and the results of arithmetic do not."""
 
-    Whole numbers from 0 to K − 1 are codes, as `simulate` gives them, unless they are declared as
-    a categorical. Anything else must be the labels.
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
+
+
+def could_be_codes(labels: tuple[Any, ...]) -> bool:
+    """Whether some label is also the code of another level."""
+    return any(label != code and label in range(len(labels)) for code, label in enumerate(labels))
+
+
+def among(y: Any, known: tuple[Any, ...]) -> Levels:
+    """A new response on known levels, of which some may be absent: labels, or codes from 0.
+
+    If it could be either, a categorical holds labels and `Codes` hold codes. Others are refused.
     """
     codes, labels, declared = as_levels("y", y)
-    positions = tuple(range(len(known)))
-    for names in (known, positions) if declared else (positions, known):
-        if all(label in names for label in labels):
-            recode = np.array([names.index(label) for label in labels], np.intp)
-            return Levels(frozen(recode[codes]), known, True)
+    readings = [
+        [names.index(label) for label in labels]
+        for names in (known, range(len(known)))
+        if all(label in names for label in labels)
+    ]
+    if readings:
+        if readings[0] != readings[-1] and not (declared or isinstance(y, Codes)):
+            raise InputError(
+                f"y could be in the model's levels ({_shown(known)}) or in their codes from 0, and "
+                "the two readings differ; pass pandas.Categorical(y) for levels, or "
+                "pandas.Categorical.from_codes(y, levels) for codes"
+            )
+        recode = np.array(readings[0 if declared else -1], np.intp)
+        return Levels(frozen(recode[codes]), known, True)
     raise InputError(
         f"y has the values {_shown(labels)}, but the model's levels are {_shown(known)}; give "
         f"those, or their codes from 0 to {len(known) - 1}"

@@ -15,9 +15,9 @@ from gibbskit._samplers.ordinal import OrdinalDensity, OrdinalGibbs, normal_inte
 from gibbskit._samplers.ordinal_cells import coordinates, edges, fit_ordinal, gaps_at, merged_cells
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._samplers.smooth import Smooth
-from gibbskit._typing import Array, Draws, Floats, MatrixLike, Shape
+from gibbskit._typing import Array, Draws, Floats, MatrixLike, Params, Seed, Shape
 from gibbskit.errors import ImproperPosteriorError
-from gibbskit.models._cutpoints import CutpointLaw, among, as_ordinal
+from gibbskit.models._cutpoints import Codes, CutpointLaw, among, as_ordinal, could_be_codes
 from gibbskit.models._glm import WIDTH
 from gibbskit.models._laws import expect
 from gibbskit.models._regression import CoefficientPrior, Regression, involved, require_identified
@@ -185,6 +185,11 @@ class OrdinalProbitRegression(Regression):
         for j in range(len(self._labels)):
             result[..., j] = simd.exp(_log_between(bounds[:, j, None], bounds[:, j + 1, None], eta))
         return result
+
+    def simulate(self, params: Params, *, rng: Seed = None) -> Array:
+        """Responses (..., n) for these rows, as codes from 0, which `with_response` recognises."""
+        y = super().simulate(params, rng=rng)
+        return y.view(Codes) if could_be_codes(self._labels) else y
 
     def _simulate(self, params: Draws, rng: Generator) -> Array:
         z = self._predictor(params)
