@@ -219,3 +219,13 @@ def test_refusals(options, message):
 def test_an_improper_covariance_prior_is_refused():
     with pytest.raises(gk.ImproperPosteriorError, match="Sigma"):
         gk.MultivariateNormalMixture(FAITHFUL, 2, Sigma=gk.InverseWishart(1, scale=1))
+
+
+def test_a_wide_component_does_not_inflate_a_narrow_one_by_default():
+    rng = np.random.default_rng(3)
+    narrow, wide = rng.normal(0, 0.1, (100, 2)), rng.normal(30, 5, (100, 2))
+    y, truth = np.vstack([narrow, wide]), np.array([narrow.var(axis=0), wide.var(axis=0)])
+    sigma2 = quick(gk.NormalMixture(y[:, 0], 2), 500).flat("sigma2")
+    sigma = quick(gk.MultivariateNormalMixture(y, 2), 500).flat("Sigma").diagonal(0, 2, 3)
+    np.testing.assert_allclose(sigma2.mean(axis=0), truth[:, 0], rtol=0.1)
+    np.testing.assert_allclose(sigma.mean(axis=0), truth, rtol=0.1)

@@ -20,6 +20,7 @@ from gibbskit.priors import Dirichlet
 MOST_COMPONENTS = 1000
 MOST_NUMBERS = 100_000  # in all the covariance matrices together
 MOST_SORTED = 20_000  # rows that a default prior is worked out from
+LEAST_DISTINCT = 10  # values in a cluster, for its own sd to be trusted
 
 
 def middle_and_range(y: Floats) -> tuple[Floats, Floats]:
@@ -29,19 +30,25 @@ def middle_and_range(y: Floats) -> tuple[Floats, Floats]:
     return (low + high) / 2, np.maximum(size, 1e-13 * abs(low))
 
 
-def _cluster_sd(x: Floats, cuts: Floats) -> float:
-    """The sd within clusters of sorted x, after some steps of k-means from cuts at these values."""
+def _cluster_sds(x: Floats, cuts: Floats) -> tuple[float, float]:
+    """The pooled sd within clusters of sorted x, after some steps of k-means from cuts at these
+    values; and the least of it and the sds of the clusters with enough distinct values."""
     for _ in range(5):
         firsts = np.unique(np.append(0, x[:-1].searchsorted(cuts)))
         sizes = np.diff(firsts, append=len(x))
         means = np.add.reduceat(x, firsts) / sizes
         cuts = (means[1:] + means[:-1]) / 2
-    return float((x - means.repeat(sizes)).std())
+    squares = np.add.reduceat((x - means.repeat(sizes)) ** 2, firsts)
+    distinct = np.add.reduceat(np.append(True, x[1:] > x[:-1]), firsts, dtype=np.intp)
+    pooled = squares.sum() / len(x)
+    least = (squares / sizes).min(where=distinct >= LEAST_DISTINCT, initial=pooled)
+    return float(pooled**0.5), float(least**0.5)
 
 
 def component_spreads(y: Floats, components: int) -> Floats:
-    """How wide a component may be along each column of y (n, d): its sd within K clusters.
+    """How narrow a component may be along each column of y (n, d): the least sd of K clusters.
 
+    A prior's scale is added to a component's sum of squares, so a wider one would swamp it.
     Where there are too few distinct values to tell, it is a share of the range.
     """
     size = middle_and_range(y)[1]
@@ -51,7 +58,7 @@ def component_spreads(y: Floats, components: int) -> Floats:
         if np.count_nonzero(gaps := np.diff(x)) >= 2 * components:
             evenly = x[np.arange(1, components) * len(x) // components]
             at_gaps = x[1:][gaps.argsort()[len(gaps) + 1 - components :]]
-            sd = min(_cluster_sd(x, evenly), _cluster_sd(x, at_gaps))
+            _, sd = min(_cluster_sds(x, evenly), _cluster_sds(x, at_gaps))
             spreads[j] = size[j] * max(sd, 1e-90)
     require_representable(float(spreads.min()))
     return spreads
