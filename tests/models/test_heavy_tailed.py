@@ -320,3 +320,13 @@ def test_a_free_nu_needs_rows_that_fill_the_space():
 def test_refusals(y, priors, message):
     with pytest.raises(gk.InputError, match=message):
         gk.StudentTModel(y, **priors)
+
+
+@pytest.mark.parametrize("effect", [0, 7])
+@pytest.mark.parametrize("sd", [0.4, 0.6])
+def test_tied_responses_do_not_collapse_the_default_prior_of_a_regression(sd, effect):
+    """Most rows lie on one exact fit, so the scale must come from the others, which miss by 1."""
+    group = np.arange(300) % 2
+    y = effect * group + np.random.default_rng(2).normal(0, sd, 300).round()
+    model = gk.RobustRegression(y, np.column_stack([line(300), group]))
+    assert model.priors["sigma2"].scale == pytest.approx(special.ndtri(0.75) ** -2 / 2)

@@ -36,16 +36,27 @@ def medians_and_spreads(y: Floats) -> tuple[Floats, Floats]:
 def resistant_fit(x: Floats, y: Floats, median: float, spread: float) -> tuple[Floats, float]:
     """Fitted values (n) and the residuals' spread, which is 0 for an exact fit.
 
-    This is least squares, reweighted as for Cauchy errors until the spread settles.
+    This is least squares, reweighted as for Cauchy errors until the spread settles. If most rows
+    lie on one fit, as rounded responses may, it only creeps toward that fit while its spread
+    shrinks without end. So the closest half of the rows is then tried for an exact fit.
     """
-    k, residuals = x.shape[1], y - median
+    residuals, rounding = y - median, 1e-14 * (abs(y) + abs(median) + spread)
     for _ in range(MOST_STEPS):
-        r = triangle(x, y, 1 / np.hypot(1, residuals / (2 * spread)))
-        norms = column_norms(r[:, :k])
-        solution, _, rank, _ = np.linalg.lstsq(r[:, :k] / norms, r[:, k], rcond=1e-13)
-        fitted = x @ (solution / norms)
-        residuals = np.where(abs(y - fitted) > 1e-14 * (abs(y) + abs(median)), y - fitted, 0)
-        previous, spread = spread, _spread(abs(residuals), int(rank))
+        fitted, rank = _weighted_fit(x, y, 1 / np.hypot(1, residuals / (2 * spread)))
+        residuals = np.where(abs(y - fitted) > rounding, y - fitted, 0)
+        previous, spread = spread, _spread(abs(residuals), rank)
         if not spread or 0.95 < spread / previous < 1.05:
             break
-    return fitted, spread
+    middle = (len(y) + rank - 1) // 2
+    closest = abs(residuals) <= np.partition(abs(residuals), middle)[middle]
+    exact = fitted + _weighted_fit(x, y - fitted, closest.astype(float))[0]
+    misses = np.where(abs(y - exact) > rounding, abs(y - exact), 0)
+    return (fitted, spread) if misses[closest].any() else (exact, _spread(misses, rank))
+
+
+def _weighted_fit(x: Floats, y: Floats, root_weights: Floats) -> tuple[Floats, int]:
+    """Least squares' fitted values (n), and the rank of the weighted design."""
+    k, r = x.shape[1], triangle(x, y, root_weights)
+    norms = column_norms(r[:, :k])
+    solution, _, rank, _ = np.linalg.lstsq(r[:, :k] / norms, r[:, k], rcond=1e-13)
+    return x @ (solution / norms), int(rank)
