@@ -229,3 +229,18 @@ def test_a_wide_component_does_not_inflate_a_narrow_one_by_default():
     sigma = quick(gk.MultivariateNormalMixture(y, 2), 500).flat("Sigma").diagonal(0, 2, 3)
     np.testing.assert_allclose(sigma2.mean(axis=0), truth[:, 0], rtol=0.1)
     np.testing.assert_allclose(sigma.mean(axis=0), truth, rtol=0.1)
+
+
+@pytest.mark.parametrize("count", [8, 9])
+def test_a_new_response_leaves_each_prior_with_its_own_component(count):
+    """The priors run against the reported order. With 9, their pairing is not drawn afresh."""
+    y = 3.0 * np.roll(np.arange(count)[::-1], 2)
+    priors = {"mu": gk.Normal(y, sd=0.2), "sigma2": gk.InverseGamma(20, scale=2)}
+    model = gk.NormalMixture(y, count, weights=gk.Dirichlet(50), **priors)
+    chain, means = model.chain(rng=1, method="gibbs"), []
+    for _ in range(100):
+        chain.set_response(y)
+        chain.set_response(y)  # before the new sampler has made a sweep
+        means.append(chain.step()["mu"])
+    # Each mean has one row, at its prior's centre, and a posterior sd below 0.2.
+    np.testing.assert_allclose(np.mean(means, axis=0), np.sort(y), atol=LIMIT * 0.2 / 10)

@@ -13,7 +13,7 @@ from gibbskit._engine.schedule import run_chains
 from gibbskit._inputs.arrays import as_integer
 from gibbskit._inputs.parameters import read_init
 from gibbskit._samplers.plan import Plan, Request
-from gibbskit._typing import Draws, Params, Seed
+from gibbskit._typing import Draws, Floats, Params, Seed
 from gibbskit.errors import SamplingError
 from gibbskit.posterior._sampling import Sampleable
 
@@ -23,6 +23,10 @@ NUMBERS_AT_ONCE = 2**16  # of the draws that a long step passes through
 class Embeddable(Sampleable):
     @abstractmethod
     def with_response(self, y: ArrayLike) -> Self: ...
+
+    def _as_sampled(self, values: Draws, position: Floats) -> Draws:
+        """One draw, with anything put back that reporting it from `position` left out."""
+        return values
 
     def chain(
         self, *, rng: Seed, method: str = "auto", init: Params | None = None
@@ -69,7 +73,7 @@ class EmbeddedChain:
                 self._row[place] = given[name].ravel() if given[name].ndim else given[name]
         if given:
             with numerical_failures():
-                self._chain = self._placed(run.plan)
+                self._chain = self._placed(run.plan, self._values())
 
     def __repr__(self) -> str:
         return f"<chain of {type(self._model).__name__} by {self._method}>"
@@ -95,19 +99,20 @@ class EmbeddedChain:
             try:
                 with numerical_failures():
                     plan = model._plan(Request(self._method, None, lambda: self._rng))
-                    chain = self._placed(plan)
+                    position = self._chain.sampler.state["position"]
+                    chain = self._placed(plan, model._as_sampled(self._values(), position))
             except BaseException:
                 bits.state = stream
                 raise
             self._model, self._chain = model, chain
 
-    def _placed(self, plan: Plan) -> Chain:
+    def _placed(self, plan: Plan, values: Draws) -> Chain:
         sampler = plan.make()
         if plan.label == self._label:
             for name, size in self._tuning.items():
                 if name in sampler.state and sampler.state[name].shape == size.shape:
                     sampler.state[name][...] = size
-        values = {name: np.asarray(value, float) for name, value in self._values().items()}
+        values = {name: np.asarray(value, float) for name, value in values.items()}
         sampler.restore({"position": plan.locate(values)})
         return Chain(sampler, self._rng.bit_generator, 0, 1)
 

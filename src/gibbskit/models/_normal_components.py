@@ -7,6 +7,7 @@ import numpy as np
 
 from gibbskit._inputs.arrays import as_integer
 from gibbskit._inputs.parameters import Parameter
+from gibbskit._samplers.normal_mixture import MOST_UNEQUAL_PRIORS
 from gibbskit._samplers.normal_mixture_plan import Priors, plan_normal_mixture, standardise
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._typing import Draws, Floats
@@ -107,3 +108,12 @@ class NormalComponents(Mixture):
         first = params["mu"] if self._y.ndim == 1 else params["mu"][..., 0]
         where = np.arange(len(first))[:, None], first.argsort(axis=1, kind="stable")
         return {name: v[where] if name in self._laws else v for name, v in params.items()}
+
+    def _as_sampled(self, values: Draws, position: Floats) -> Draws:
+        """Ordering forgets which prior each component has. For a few components a new sampler
+        draws that afresh; for more, they must go back to the places that they had."""
+        if self._components <= MOST_UNEQUAL_PRIORS:
+            return values
+        ordered = self._canonical({name: value[None] for name, value in values.items()})
+        ranks = position.reshape(self._components, -1)[:, 0].argsort(kind="stable").argsort()
+        return {name: value[0, ranks] for name, value in ordered.items()}
