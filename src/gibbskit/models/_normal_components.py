@@ -21,7 +21,8 @@ from gibbskit.priors import Dirichlet
 MOST_COMPONENTS = 1000
 MOST_NUMBERS = 100_000  # in all the covariance matrices together
 MOST_SORTED = 20_000  # rows that a default prior is worked out from
-LEAST_DISTINCT = 10  # values in a cluster, for its own sd to be trusted
+LEAST_DISTINCT = 10  # values between a cluster's outer deciles, for its own sd to be trusted
+NORMAL_DECILE_RANGE = 2.5631031310892007
 
 
 def middle_and_range(y: Floats) -> tuple[Floats, Floats]:
@@ -39,11 +40,13 @@ def _cluster_sds(x: Floats, cuts: Floats) -> tuple[float, float]:
         sizes = np.diff(firsts, append=len(x))
         means = np.add.reduceat(x, firsts) / sizes
         cuts = (means[1:] + means[:-1]) / 2
-    squares = np.add.reduceat((x - means.repeat(sizes)) ** 2, firsts)
-    distinct = np.add.reduceat(np.append(True, x[1:] > x[:-1]), firsts, dtype=np.intp)
-    pooled = squares.sum() / len(x)
-    least = (squares / sizes).min(where=distinct >= LEAST_DISTINCT, initial=pooled)
-    return float(pooled**0.5), float(least**0.5)
+    pooled = float((x - means.repeat(sizes)).std())
+    # A narrow cluster takes in strays from a wide neighbour, so it is measured between deciles.
+    low, high = firsts + sizes // 10, firsts + sizes - 1 - sizes // 10
+    rank = np.append(0, x[1:] > x[:-1]).cumsum()
+    trusted = rank[high] - rank[low] + 1 >= LEAST_DISTINCT
+    sds = (x[high] - x[low]) / NORMAL_DECILE_RANGE
+    return pooled, float(sds.min(where=trusted, initial=pooled))
 
 
 def component_spreads(y: Floats, components: int) -> Floats:
