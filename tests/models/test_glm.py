@@ -245,3 +245,14 @@ def test_a_posterior_that_is_a_prior_cut_by_walls(n, k, sd):
     assert_cdf(along[..., 0], stats.skewnorm(3 * sd, scale=sd).cdf, most_error=0.02)
     assert_cdf(along[..., -1], stats.norm(0, sd).cdf, most_error=0.02)
     assert gk.diagnostics.ess(along, "tail").min() > 800
+
+
+@pytest.mark.parametrize("kind", [*BINARY, gk.PoissonRegression, gk.PoissonLogNormalRegression])
+def test_rounding_does_not_hide_an_escape_along_a_singular_prior(kind):
+    steps = np.diff(np.eye(3), axis=0)
+    prior = gk.Normal(0, precision=steps.T @ np.diag([4, 3]) @ steps)
+    # Lowering all coefficients together leaves the contrasts alone, and suits every other row.
+    x, y = np.concatenate([steps, steps, np.eye(3)]), [1, 1, 0, 0, 0, 0, 0]
+    with pytest.raises(gk.ImproperPosteriorError):
+        kind(y, x, beta=prior)
+    assert abs(quick(kind([1, 1, 0, 0, 0, 0, 1], x, beta=prior), 200)["beta"]).max() < 1e3

@@ -21,7 +21,7 @@ from gibbskit.models._cutpoints import Codes, CutpointLaw, among, as_ordinal, co
 from gibbskit.models._glm import WIDTH
 from gibbskit.models._laws import expect
 from gibbskit.models._regression import CoefficientPrior, Regression, involved, require_identified
-from gibbskit.models._separation import escape_direction
+from gibbskit.models._separation import along, escape_direction
 from gibbskit.priors import Flat, Normal
 
 
@@ -35,15 +35,6 @@ def _with_gaps(params: Draws) -> Floats:
 
 def _log_between(low: Floats, high: Floats, eta: Floats) -> Floats:
     return np.asarray(normal_interval(low - eta, high - eta, high - low)[0])
-
-
-def _along(rows: Floats, directions: Floats) -> Floats:
-    """rows @ directions, with exact zeros for a row that has cancelled to rounding error. The test
-    for separation goes by signs, and would take that error for a constraint."""
-    moves = rows @ directions
-    size = np.minimum(abs(rows) @ abs(directions), abs(moves).max(axis=0, initial=0))
-    moves[(abs(moves) <= 1e-9 * size).all(axis=1)] = 0
-    return moves
 
 
 class OrdinalProbitRegression(Regression):
@@ -103,9 +94,9 @@ class OrdinalProbitRegression(Regression):
         require_memory(64 * len(x) * width, "checking for separation", "give beta a proper prior")
         # How each flat direction moves the predictors, and the edge below each level.
         eta, edge = np.zeros((len(x), width)), np.zeros((top + 2, width))
-        eta[:, : flat.shape[1]], edge[2:-1, flat.shape[1] :] = _along(x, flat), free
+        eta[:, : flat.shape[1]], edge[2:-1, flat.shape[1] :] = along(x, flat), free
         room_below, room_above = eta - edge[level], edge[level + 1] - eta
-        gaps = _along(np.diff(np.eye(top), axis=0), edge[1:-1])
+        gaps = along(np.diff(np.eye(top), axis=0), edge[1:-1])
         margins = [room_below[level > 0], room_above[level < top], gaps]
         direction = escape_direction(np.concatenate(margins))
         if direction is None:

@@ -13,6 +13,15 @@ from gibbskit.errors import ImproperPosteriorError, SamplingError
 from gibbskit.models._regression import involved, require_identified
 
 
+def along(rows: Floats, directions: Floats) -> Floats:
+    """rows @ directions, with exact zeros for a row that has cancelled to rounding error. The test
+    for separation goes by signs, and would take that error for a constraint."""
+    moves = rows @ directions
+    size = np.minimum(abs(rows) @ abs(directions), abs(moves).max(axis=0, initial=0))
+    moves[(abs(moves) <= 1e-9 * size).all(axis=1)] = 0
+    return moves
+
+
 def escape_direction(a: Floats) -> Floats | None:
     """Some d ≠ 0 with a d ≥ 0 in every row, if there is one. `a` has full column rank.
 
@@ -60,7 +69,7 @@ def require_overlap(columns: Columns, flat: Floats, rises: Array, falls: Array, 
     if not len(informative):
         informative = np.zeros((1, len(flat)))
     require_identified(Columns(informative, columns.names), flat)
-    x = columns.values @ flat
+    x = along(columns.values, flat)
     direction = escape_direction(np.concatenate([x[rises], -x[falls]]))
     if direction is not None:
         raise ImproperPosteriorError(
