@@ -178,8 +178,19 @@ class TestBinaryResponse:
             assert posterior.model.with_response(y)._y.tolist() == [1] * 6
 
     def test_a_new_response_with_two_readings_is_refused(self, kind):
-        with pytest.raises(gk.InputError, match="pass booleans"):
+        with pytest.raises(gk.InputError, match="two readings"):
             kind(self.y + 1, self.x).with_response([1] * 6)
+
+    def test_simulated_successes_are_not_mistaken_for_the_label_one(self, kind):
+        model = kind(self.y + 1, np.ones(6))
+        assert model.with_response(model.simulate({"beta": [50]}, rng=1))._y.all()
+
+    def test_a_new_response_cannot_change_which_level_is_the_success(self, kind):
+        text = np.array(["no", "yes"])[self.y]
+        model = kind(text, self.x)
+        assert model.with_response(pd.Categorical(text, ["yes", "no"]))._y.tolist() == [*self.y]
+        with pytest.raises(gk.InputError, match="levels are 'no', 'yes'"):
+            model.with_response(["no", "Yes"] * 3)
 
     def test_a_declared_order_is_followed(self, kind):
         text, expected = np.array(["well", "ill"])[self.y], quick(kind(self.y, self.x), 20)

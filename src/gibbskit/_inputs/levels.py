@@ -63,34 +63,75 @@ def as_levels(name: str, data: Any) -> Levels:
     return Levels(frozen(codes), tuple(map(_tidy, labels)), declared is not None)
 
 
-def as_binary(name: str, data: Any, known: tuple[Any, ...] = (0, 1)) -> Levels:
+def shown(labels: tuple[Any, ...]) -> str:
+    return ", ".join(map(repr, labels[:6])) + ", ..." * (len(labels) > 6)
+
+
+def as_binary(y: Any, known: tuple[Any, ...] = ()) -> Levels:
     """Code a response as 0 and 1. The labels are the failure, then the success.
 
-    Zeros and ones are taken as they are, and so are the two `known` labels. Otherwise there must
-    be two levels, and the later one is the success.
+    Zeros and ones are taken as they are. Otherwise there must be two levels, and the later one is
+    the success. A new response must keep to the `known` labels.
     """
-    codes, labels, declared = as_levels(name, data)
+    codes, labels, declared = as_levels("y", y)
     if declared and len(labels) > 2:
         present = np.unique(codes)
         codes, labels = np.searchsorted(present, codes), tuple(labels[i] for i in present)
-    if not (declared and len(labels) == 2):
-        boolean = isinstance(labels[0], bool)
-        pairs = [(0, 1)] if boolean else [(0, 1), known]
-        readings = {tuple(map(pair.index, labels)) for pair in pairs if set(labels) <= set(pair)}
-        if len(readings) > 1:
-            raise InputError(
-                f"{name} could be in the model's levels {known} or in 0 and 1, and the two "
-                "readings differ; pass booleans"
-            )
-        if readings:
-            known = (False, True) if boolean and known == (0, 1) else known
-            return Levels(frozen(np.array(readings.pop())[codes]), known, True)
-    shown = ", ".join(map(repr, labels[:5])) + ", ..." * (len(labels) > 5)
+        y = Levels(codes, labels, True)
+    if known:
+        return among(y, known)
+    if not (declared and len(labels) == 2) and set(labels) <= {0, 1}:
+        return among(y, (False, True) if isinstance(labels[0], bool) else (0, 1))
     if len(labels) == 1:
-        raise InputError(f"{name} is always {shown}, which could be either outcome; code it 0 or 1")
+        raise InputError(
+            f"y is always {labels[0]!r}, which could be either outcome; code it 0 or 1"
+        )
     if len(labels) > 2 or (not declared and any(isinstance(label, float) for label in labels)):
         raise InputError(
-            f"{name} must be binary, but its {len(labels)} values are {shown}; code it as 0 and 1 "
-            "(LogisticRegression takes counts of successes with trials=)"
+            f"y must be binary, but its {len(labels)} values are {shown(labels)}; code it as 0 and "
+            "1 (LogisticRegression takes counts of successes with trials=)"
         )
     return Levels(codes, labels, True)
+
+
+class Codes(np.ndarray[Any, np.dtype[np.int64]]):
+    """Simulated codes that could be mistaken for labels. Rows, copies and pickles keep the type,
+    and the results of arithmetic do not."""
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
+
+
+def could_be_codes(labels: tuple[Any, ...]) -> bool:
+    """Whether some label is also the code of another level."""
+    return any(label != code and label in range(len(labels)) for code, label in enumerate(labels))
+
+
+def among(y: Any, known: tuple[Any, ...]) -> Levels:
+    """A new response on known levels, of which some may be absent: labels, or codes from 0.
+
+    If it could be either, a categorical holds labels and `Codes` or booleans hold codes.
+    Others are refused.
+    """
+    codes, labels, declared = as_levels("y", y)
+    numbering = range(len(known))
+    readings = [
+        [names.index(label) for label in labels]
+        for names in (
+            [numbering] if isinstance(labels[0], bool) and not declared else [known, numbering]
+        )
+        if all(label in names for label in labels)
+    ]
+    if readings:
+        if readings[0] != readings[-1] and not (declared or isinstance(y, Codes)):
+            raise InputError(
+                f"y could be in the model's levels ({shown(known)}) or in their codes from 0, and "
+                "the two readings differ; pass pandas.Categorical(y) for levels, or "
+                "pandas.Categorical.from_codes(y, levels) for codes"
+            )
+        recode = np.array(readings[0 if declared else -1], np.intp)
+        return Levels(frozen(recode[codes]), known, True)
+    raise InputError(
+        f"y has the values {shown(labels)}, but the model's levels are {shown(known)}; give "
+        f"those, or their codes from 0 to {len(known) - 1}"
+    )

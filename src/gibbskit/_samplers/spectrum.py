@@ -8,11 +8,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gibbskit._native import fill
-from gibbskit._samplers.envelope import LOG_RANGE as LOG_RANGE
-from gibbskit._samplers.envelope import Envelope
+from gibbskit._samplers.envelope import LOG_RANGE, Envelope
 from gibbskit._samplers.factor import column_norms
 from gibbskit._samplers.least_squares import SMALL, Groups, LeastSquares, between
-from gibbskit._samplers.least_squares import least_squares as least_squares
 from gibbskit._samplers.linear import LinearExact, LinearGibbs, LinearMetropolis
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._samplers.reduction import invert_triangle

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gibbskit._inputs.arrays import frozen
-from gibbskit._inputs.levels import Levels, as_levels
+from gibbskit._inputs.levels import Levels, as_levels, shown
 from gibbskit._inputs.parameters import Parameter
 from gibbskit._native import fill
 from gibbskit._typing import Array, Draws
@@ -20,10 +20,6 @@ TRIES = 20_000
 DECLARE = "pandas.Categorical(y, categories=[...], ordered=True)"
 
 
-def _shown(labels: tuple[Any, ...]) -> str:
-    return ", ".join(map(repr, labels[:6])) + ", ..." * (len(labels) > 6)
-
-
 def as_ordinal(y: Any) -> Levels:
     """Numbers come in sorted order. Text must be declared in an order."""
     codes, labels, declared = as_levels("y", y)
@@ -33,12 +29,12 @@ def as_ordinal(y: Any) -> Levels:
         unordered = any(getattr(dtype, "ordered", None) is False for dtype in dtypes)
         if not declared or (unordered and list(labels) == sorted(labels, key=str)):
             raise InputError(
-                f"y is text ({_shown(labels)}), and alphabetical order may not be the order of "
+                f"y is text ({shown(labels)}), and alphabetical order may not be the order of "
                 f"its levels; code them as numbers, or declare an order with {DECLARE}"
             )
     if len(labels) == 1:
         raise InputError(
-            f"y is always {_shown(labels)}, so its other levels are unknown; declare them with "
+            f"y is always {shown(labels)}, so its other levels are unknown; declare them with "
             f"{DECLARE}"
         )
     if len(labels) > MOST_LEVELS:
@@ -47,45 +43,6 @@ def as_ordinal(y: Any) -> Levels:
             "LinearRegression for a continuous response"
         )
     return Levels(frozen(np.array(codes, np.intp)), labels, True)
-
-
-class Codes(np.ndarray[Any, np.dtype[np.int64]]):
-    """Simulated codes that could be mistaken for labels. Rows, copies and pickles keep the type,
-    and the results of arithmetic do not."""
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return np.asarray(array)[()] if return_scalar else np.asarray(array)
-
-
-def could_be_codes(labels: tuple[Any, ...]) -> bool:
-    """Whether some label is also the code of another level."""
-    return any(label != code and label in range(len(labels)) for code, label in enumerate(labels))
-
-
-def among(y: Any, known: tuple[Any, ...]) -> Levels:
-    """A new response on known levels, of which some may be absent: labels, or codes from 0.
-
-    If it could be either, a categorical holds labels and `Codes` hold codes. Others are refused.
-    """
-    codes, labels, declared = as_levels("y", y)
-    readings = [
-        [names.index(label) for label in labels]
-        for names in (known, range(len(known)))
-        if all(label in names for label in labels)
-    ]
-    if readings:
-        if readings[0] != readings[-1] and not (declared or isinstance(y, Codes)):
-            raise InputError(
-                f"y could be in the model's levels ({_shown(known)}) or in their codes from 0, and "
-                "the two readings differ; pass pandas.Categorical(y) for levels, or "
-                "pandas.Categorical.from_codes(y, levels) for codes"
-            )
-        recode = np.array(readings[0 if declared else -1], np.intp)
-        return Levels(frozen(recode[codes]), known, True)
-    raise InputError(
-        f"y has the values {_shown(labels)}, but the model's levels are {_shown(known)}; give "
-        f"those, or their codes from 0 to {len(known) - 1}"
-    )
 
 
 class CutpointLaw(NormalLaw):

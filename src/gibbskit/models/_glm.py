@@ -36,8 +36,8 @@ def plan_glm(smooth: Smooth, request: Request) -> Plan:
     return smooth.laplace() if request.method == "laplace" else smooth.auto(request)
 
 
-def success_note(labels: tuple[object, ...] | None) -> list[str]:
-    if labels is None or (labels == (0, 1) and not isinstance(labels[0], bool)):
+def success_note(labels: tuple[object, ...]) -> list[str]:
+    if not labels or (labels == (0, 1) and not isinstance(labels[0], bool)):
         return []
     return [f"y = {labels[1]!r} is the success, and {labels[0]!r} the failure"]
 

@@ -13,11 +13,11 @@ from gibbskit._samplers.plan import Plan, Request
 from gibbskit._typing import Array, Draws, Floats, MatrixLike
 from gibbskit.errors import InputError
 from gibbskit.models._glm import WIDTH, plan_glm, smooth_glm, success_note
-from gibbskit.models._regression import CoefficientPrior, Regression
+from gibbskit.models._regression import CoefficientPrior, LevelRegression
 from gibbskit.models._separation import require_overlap
 
 
-class LogisticRegression(Regression):
+class LogisticRegression(LevelRegression):
     """y ~ Binomial(trials, logit⁻¹(X beta)).
 
     Parameters
@@ -35,7 +35,6 @@ class LogisticRegression(Regression):
     ) -> None:
         self._read_design(y, X, trials=trials)
         self._trials = per_row("trials", trials, len(self._x.values), counts=True)
-        self._labels: tuple[Any, ...] | None = None
         self._observe(y)
         self._bind_beta(beta, 0.0, WIDTH)
         self._declare(self._beta)
@@ -47,7 +46,7 @@ class LogisticRegression(Regression):
 
     def _observe(self, y: Any) -> None:
         if (self._trials == 1).all():
-            codes, self._labels, _ = as_binary("y", y, self._labels or (0, 1))
+            codes, self._labels, _ = as_binary(y, self._labels)
             self._y = self._check_rows(frozen(codes.astype(float)))
             return
         self._y = self._check_rows(as_counts("y", y))
@@ -63,7 +62,7 @@ class LogisticRegression(Regression):
             require_overlap(self._x, flat, self._y > 0, self._y < self._trials, cause)
 
     def _data(self) -> dict[str, Any]:
-        y = self._y if self._labels is None else Levels(self._y.astype(int), self._labels, True)
+        y = Levels(self._y.astype(int), self._labels, True) if self._labels else self._y
         return {"y": y, "X": self._x, "trials": self._trials}
 
     def _notes(self) -> list[str]:
@@ -85,7 +84,7 @@ class LogisticRegression(Regression):
         eta, failures = self._predictor(params), self._trials - self._y
         result = self._y * np.minimum(eta, 0) - failures * np.maximum(eta, 0)
         result -= self._trials * np.log1p(np.exp(-abs(eta)))
-        if self._labels is None:
+        if not self._labels:
             from scipy.special import betaln
 
             result -= np.log1p(self._trials) + betaln(self._y + 1, failures + 1)

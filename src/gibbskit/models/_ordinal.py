@@ -8,19 +8,24 @@ from numpy.typing import ArrayLike
 
 from gibbskit._engine.memory import require_memory
 from gibbskit._inputs.arrays import frozen
-from gibbskit._inputs.levels import Levels
+from gibbskit._inputs.levels import Levels, among
 from gibbskit._native import fill, simd
 from gibbskit._samplers.factor import covariance_root, triangle
 from gibbskit._samplers.ordinal import OrdinalDensity, OrdinalGibbs, normal_interval
 from gibbskit._samplers.ordinal_cells import coordinates, edges, fit_ordinal, gaps_at, merged_cells
 from gibbskit._samplers.plan import Plan, Request
 from gibbskit._samplers.smooth import Smooth
-from gibbskit._typing import Array, Draws, Floats, MatrixLike, Params, Seed, Shape
+from gibbskit._typing import Array, Draws, Floats, MatrixLike, Shape
 from gibbskit.errors import ImproperPosteriorError
-from gibbskit.models._cutpoints import Codes, CutpointLaw, among, as_ordinal, could_be_codes
+from gibbskit.models._cutpoints import CutpointLaw, as_ordinal
 from gibbskit.models._glm import WIDTH
 from gibbskit.models._laws import expect
-from gibbskit.models._regression import CoefficientPrior, Regression, involved, require_identified
+from gibbskit.models._regression import (
+    CoefficientPrior,
+    LevelRegression,
+    involved,
+    require_identified,
+)
 from gibbskit.models._separation import along, escape_direction
 from gibbskit.priors import Flat, Normal
 
@@ -37,7 +42,7 @@ def _log_between(low: Floats, high: Floats, eta: Floats) -> Floats:
     return np.asarray(normal_interval(low - eta, high - eta, high - low)[0])
 
 
-class OrdinalProbitRegression(Regression):
+class OrdinalProbitRegression(LevelRegression):
     """y is the level in which X beta + N(0, 1) falls, when cut at 0 and at the cutpoints above it.
 
     Parameters
@@ -60,7 +65,6 @@ class OrdinalProbitRegression(Regression):
         cutpoints: Normal | Flat | None = None,
     ) -> None:
         self._read_design(y, X)
-        self._labels: tuple[Any, ...] = ()
         self._observe(y)
         prior = Flat() if cutpoints is None else expect("cutpoints", cutpoints, Normal, Flat)
         free = len(self._labels) - 2
@@ -176,11 +180,6 @@ class OrdinalProbitRegression(Regression):
         for j in range(len(self._labels)):
             result[..., j] = simd.exp(_log_between(bounds[:, j, None], bounds[:, j + 1, None], eta))
         return result
-
-    def simulate(self, params: Params, *, rng: Seed = None) -> Array:
-        """Responses (..., n) for these rows, as codes from 0, which `with_response` recognises."""
-        y = super().simulate(params, rng=rng)
-        return y.view(Codes) if could_be_codes(self._labels) else y
 
     def _simulate(self, params: Draws, rng: Generator) -> Array:
         z = self._predictor(params)

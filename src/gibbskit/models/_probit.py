@@ -20,12 +20,12 @@ from gibbskit.errors import ImproperPosteriorError
 from gibbskit.models._glm import WIDTH, smooth_glm, success_note
 from gibbskit.models._laws import expect, fixed_number
 from gibbskit.models._normal_law import NormalLaw
-from gibbskit.models._regression import CoefficientPrior, Regression
+from gibbskit.models._regression import CoefficientPrior, LevelRegression
 from gibbskit.models._separation import require_overlap
 from gibbskit.priors import Normal
 
 
-class ProbitRegression(Regression):
+class ProbitRegression(LevelRegression):
     """y = 1 where X beta + N(0, 1) > threshold.
 
     Parameters
@@ -48,7 +48,6 @@ class ProbitRegression(Regression):
         threshold: Normal | float = 0.0,
     ) -> None:
         self._read_design(y, X)
-        self._labels: tuple[Any, ...] = (0, 1)
         self._observe(y)
         fixed, self._threshold = fixed_number("threshold", threshold, positive=False), None
         if fixed is None:
@@ -63,7 +62,7 @@ class ProbitRegression(Regression):
         return "auto", "gibbs"
 
     def _observe(self, y: Any) -> None:
-        codes, self._labels, _ = as_binary("y", y, self._labels)
+        codes, self._labels, _ = as_binary(y, self._labels)
         self._y = self._check_rows(frozen(codes.astype(float)))
 
     def _check_proper(self) -> None:

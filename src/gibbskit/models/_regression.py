@@ -7,9 +7,10 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from gibbskit._inputs.arrays import SMALLEST, Columns, as_matrix, check_indexes, check_rows
+from gibbskit._inputs.levels import Codes, could_be_codes
 from gibbskit._inputs.parameters import Parameter
 from gibbskit._samplers.factor import column_norms, null_space, rank_tolerance, row_blocks, triangle
-from gibbskit._typing import Draws, Floats
+from gibbskit._typing import Array, Draws, Floats, Params, Seed
 from gibbskit.errors import ImproperPosteriorError, InputError
 from gibbskit.models._model import Model
 from gibbskit.models._normal_law import NormalLaw, by_name
@@ -137,3 +138,14 @@ class Regression(Model):
             raise InputError(f"X has {new.values.shape[1]} columns, but the model has {k}")
         model._x = new
         return model
+
+
+class LevelRegression(Regression):
+    """A regression whose response may be one of a few labelled levels."""
+
+    _labels: tuple[Any, ...] = ()  # in the order of their codes; none for counts
+
+    def simulate(self, params: Params, *, rng: Seed = None) -> Array:
+        """Responses (..., n) for these rows, as codes from 0, which `with_response` recognises."""
+        y = super().simulate(params, rng=rng)
+        return y.view(Codes) if could_be_codes(self._labels) else y
