@@ -330,3 +330,13 @@ def test_tied_responses_do_not_collapse_the_default_prior_of_a_regression(sd, ef
     y = effect * group + np.random.default_rng(2).normal(0, sd, 300).round()
     model = gk.RobustRegression(y, np.column_stack([line(300), group]))
     assert model.priors["sigma2"].scale == pytest.approx(special.ndtri(0.75) ** -2 / 2)
+
+
+def test_differences_of_rounded_data_get_the_default_priors_of_the_rounded_differences():
+    rng = np.random.default_rng(1)
+    before = rng.uniform(60, 90, 200).round(1)
+    y = (before + rng.normal(0.1, 0.05, 200)).round(1) - before
+    for build in gk.StudentTModel, lambda y: gk.RobustRegression(y, line(200)):
+        assert build(y).priors["sigma2"].scale == pytest.approx(
+            build(y.round(1)).priors["sigma2"].scale
+        )

@@ -20,11 +20,19 @@ def _spread(sizes: Floats, fitted: int = 0) -> float:
     return float(ordered[(len(ordered) - 1) // 2]) / NORMAL_QUARTILE if len(ordered) else 0.0
 
 
+def _tie_width(y: Floats, median: float) -> float:
+    """Values closer than this are tied. Differences of rounded data, such as 70.3 − 70.2, err in
+    their last few digits; the width is far below both their size and their range."""
+    return min(1e-11 * abs(median), 1e-8 * float(np.ptp(y)))
+
+
 def median_and_spread(y: Floats) -> tuple[float, float]:
     """The lower median of y (n) and its spread, with a stand-in for the spread of a constant."""
     middle = (len(y) - 1) // 2
     median = float(np.partition(y, middle)[middle])
-    return median, _spread(abs(y - median), 1) or abs(median) or 1.0
+    sizes = abs(y - median)
+    sizes[sizes < _tie_width(y, median)] = 0
+    return median, _spread(sizes, 1) or abs(median) or 1.0
 
 
 def medians_and_spreads(y: Floats) -> tuple[Floats, Floats]:
@@ -40,7 +48,8 @@ def resistant_fit(x: Floats, y: Floats, median: float, spread: float) -> tuple[F
     lie on one fit, as rounded responses may, it only creeps toward that fit while its spread
     shrinks without end. So the closest half of the rows is then tried for an exact fit.
     """
-    residuals, rounding = y - median, 1e-14 * (abs(y) + abs(median) + spread)
+    residuals = y - median
+    rounding = np.maximum(1e-14 * (abs(y) + abs(median) + spread), _tie_width(y, median))
     for _ in range(MOST_STEPS):
         fitted, rank = _weighted_fit(x, y, 1 / np.hypot(1, residuals / (2 * spread)))
         residuals = np.where(abs(y - fitted) > rounding, y - fitted, 0)
