@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gibbskit._typing import Array, Floats
-from gibbskit.errors import SamplingError
 from gibbskit.grading import _mistakes
 from gibbskit.grading._accepted import in_storing
 from gibbskit.grading._advice import ADVICE
+from gibbskit.grading._density import BREAKDOWNS, blocks_of
 from gibbskit.grading._judge import Judgement, bulk_ess
 from gibbskit.grading._layout import Slot
-from gibbskit.grading._mistakes import Mistake
+from gibbskit.grading._mistakes import MOST_BLOCKS, Mistake
 from gibbskit.grading._names import listing
 from gibbskit.grading._reference import Moments, Reference, Standard, moments
-from gibbskit.grading._scores import LOCATION, SPREAD, Ruler, Tests, compare
+from gibbskit.grading._scores import LOCATION, PAIR, SPREAD, Ruler, Tests, compare
 from gibbskit.grading._submission import Submission
 from gibbskit.grading._sweeps import RUNAWAY, in_sweeps
 
@@ -23,6 +23,7 @@ FIT_ALPHA = 0.005  # the chance of rejecting the mistake that was made
 MOST_COMPARED, MOST_CAUSES = 12, 3
 MOST_SWAPPED = 500  # columns
 MOST_CACHED = 400
+ABSURD = 50  # posterior sds
 
 
 class Cause(NamedTuple):
@@ -77,6 +78,17 @@ class _Case:
             not mistake.rejects or self.repeats[given].min() > 0.01
         )
 
+    def may_lack_repeats(self) -> bool:
+        """Storing only accepted moves leaves no repeats. It widens the posterior a little, and
+        shifts it less."""
+        effect, kinds = self.truth.effect, self.truth.kinds
+        return bool(
+            self.repeats[~self.standard.whole].min(initial=1) < 0.01
+            and self.gap < 0.8
+            and abs(effect[kinds == LOCATION]).max() < 0.4
+            and not (self.failed & (kinds == SPREAD) & (effect < 0)).any()
+        )
+
     def _candidate(self, mistake: Mistake, shared: bool) -> _Candidate | None:
         cache = self.reference.cache.setdefault("draws", {}) if shared else {}
         viewed = self.reference.cache.setdefault("candidates", {}) if shared else {}
@@ -84,7 +96,7 @@ class _Case:
             if mistake not in cache:
                 try:
                     cache[mistake] = mistake.build()
-                except (np.linalg.LinAlgError, SamplingError):
+                except BREAKDOWNS:
                     cache[mistake] = None
             if len(viewed) >= MOST_CACHED:
                 del viewed[next(iter(viewed))]
@@ -109,18 +121,16 @@ class _Case:
         difference = abs(self.moments.quantiles - other.quantiles)[1:4]
         return float(np.nan_to_num(difference / np.maximum(unit, 1e-305), nan=np.inf).max())
 
-    def _misfit(self, tests: Tests, rough: bool) -> float | None:
+    def _misfit(self, tests: Tests, rough: bool = False, scanned: bool = False) -> float | None:
         """None unless the draws fit, and unless most of what was wrong is accounted for."""
+        marginal = tests.kinds < PAIR
+        used = marginal if scanned and self.failed[marginal].any() else np.ones_like(marginal)
         slack = min(self.gap / 5, 0.12) if rough else 0.01
-        if tests.excess(FIT_ALPHA, slack).max() > 1:
-            return None
-        if (
-            np.mean(tests.effect[self.failed] ** 2)
-            > np.mean(self.truth.effect[self.failed] ** 2) / 4
-        ):
+        left, before = (t.effect[self.failed & used] for t in (tests, self.truth))
+        if tests.excess(FIT_ALPHA, slack)[used].max() > 1 or 4 * left @ left > before @ before:
             return None
         # A mistake with adjustable parts fits some noise as well, so it has to fit better.
-        return float(np.sqrt(np.mean(tests.effect**2))) * (1.3 if rough else 1)
+        return float(np.sqrt(np.mean(tests.effect[used] ** 2))) * (1.3 if rough else 1)
 
     def matches(self, mistakes: Iterable[Mistake], shared: bool = True) -> list[_Match]:
         built = (
@@ -135,18 +145,40 @@ class _Case:
             elif place < MOST_COMPARED and self._apart(candidate.moments) < reach:
                 ruler = candidate.ruler(self.standard.ruler)
                 tests = compare(ruler.measure(self.values), ruler, self.judgement.ess)
-                misfit = self._misfit(tests, mistake.rough)
+                misfit = self._misfit(tests, mistake.rough, mistake.scanned)
             if misfit is not None:
                 found.append(_Match(misfit, mistake.causes, f"match {mistake.evidence}"))
         return found
 
     def _runs_away_like(self, candidate: _Candidate) -> bool:
-        """A diverging chain has no distribution to match, only columns and directions."""
+        """Absurd draws may diverge, or settle where the start takes them, so only the columns, the
+        directions and the order of magnitude can be matched."""
         if not candidate.mistake.rough:
             return False
-        due = self.standard.moments
-        own, other = (_escapes(values, due) for values in (self.values, candidate.values))
-        return bool(other.any() and np.array_equal(own, other))
+        due, pair = self.standard.moments, (self.values, candidate.values)
+        own, other = (_escapes(values, due, ABSURD) for values in pair)
+        if not other.any() or not np.array_equal(own, other):
+            return False
+        middle, (low, *_, high) = self.moments.quantiles[2], candidate.moments.quantiles
+        diverge = all(_escapes(values, due, RUNAWAY).any() for values in pair)
+        return diverge or bool(((low <= middle) & (middle <= high))[other > 0].all())
+
+    def misaligned(self) -> list[_Match]:
+        """A block that was drawn given stale values belongs with the previous row's others."""
+        marginal = self.truth.kinds < PAIR
+        if (
+            not self.failed[~marginal].any()
+            or abs(self.truth.effect[marginal]).max() > self.gap / 2
+        ):
+            return []
+        found, ruler = [], self.standard.ruler
+        for block in blocks_of(self.reference.subject, self.reference.layout)[:MOST_BLOCKS]:
+            own = np.isin(self.rows, block.rows)[:, None]
+            values = np.where(own, self.values[:, 1:], self.values[:, :-1])
+            misfit = self._misfit(compare(ruler.measure(values), ruler, self.judgement.ess), True)
+            evidence = f"fit if each {block.name} is put with the previous row's other values"
+            found += [] if misfit is None else [_Match(misfit, ("stale-values",), evidence)]
+        return found
 
     def swapped(self) -> list[_Match]:
         """Give each column to the element whose quantiles it is nearest to, and test again."""
@@ -162,15 +194,15 @@ class _Case:
             return []
         values = self.reference.layout.relabelled(self.raw[order], self.slots)
         ruler = self.reference.standard(self.slots, values).ruler
-        misfit = self._misfit(compare(ruler.measure(values), ruler, bulk_ess(values)), False)
+        misfit = self._misfit(compare(ruler.measure(values), ruler, bulk_ess(values)))
         held = listing([f"{self.slots[order[j]].label} holds {self.slots[j].label}" for j in moved])
         return [] if misfit is None else [_Match(misfit, ("swapped-columns",), f"fit if {held}")]
 
 
-def _escapes(values: Floats, due: Moments) -> Array:
-    """For each column, whether it goes absurdly far up (1), down (2) or both ways (3)."""
+def _escapes(values: Floats, due: Moments, far: float) -> Array:
+    """For each column, whether it goes this many sds up (1), down (2) or both ways (3)."""
     z = (values - due.quantiles[2][:, None]) / (due.width + due.sd)[:, None]
-    return np.asarray(((z > RUNAWAY).mean(axis=1) > 0.1) + 2 * ((z < -RUNAWAY).mean(axis=1) > 0.1))
+    return np.asarray(((z > far).mean(axis=1) > 0.1) + 2 * ((z < -far).mean(axis=1) > 0.1))
 
 
 def _for_class(reference: Reference, slots: tuple[Slot, ...] | None) -> list[Mistake]:
@@ -192,12 +224,8 @@ def diagnose(
     case = _Case(submission, standard, judgement, reference)
     found = case.swapped() + case.matches(_for_class(reference, case.slots))
     if not found or case.gap < 1:
-        found += case.matches(_for_class(reference, None))
-    # Storing only accepted moves widens the posterior a little, and leaves no repeats.
-    widened = case.truth.effect[case.failed & (case.truth.kinds >= SPREAD)].max(initial=0) > 0
-    moved = case.failed[case.truth.kinds == LOCATION].any()
-    unrepeated = case.repeats[~standard.whole].min(initial=1) < 0.01
-    if unrepeated and case.gap < 0.8 and (widened or moved):
+        found += case.misaligned() + case.matches(_for_class(reference, None))
+    if case.may_lack_repeats():
         found += case.matches(in_storing(reference, case.slots, case.values), shared=False)
 
     causes: dict[str, Cause] = {}

@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gibbskit._typing import Array, Draws, Floats
+from gibbskit.errors import SamplingError
 from gibbskit.grading._layout import Layout
 from gibbskit.models._model import Model
 
 BLOCK = 2**18  # numbers at a time
+# What a density, the user's own included, may raise at the absurd points that a mistake leads to.
+BREAKDOWNS = (ArithmeticError, ValueError, SamplingError)
 
 
 class Block(NamedTuple):

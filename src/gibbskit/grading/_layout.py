@@ -1,7 +1,7 @@
 """Where each element of each parameter sits in a matrix of draws, and how a column shows it."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,15 +24,26 @@ _RANGES = {
 HUGE = 1e305  # stands for an overflow, so that differences and quantiles stay defined
 
 
-class Slot(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Slot:
     """One column of a submission: an element, in C order, of a power of a parameter."""
 
     parameter: Parameter
     element: int
     power: float = 1.0
 
+    def _key(self) -> tuple[str, int, float]:
+        """By name, since a parameter may carry thousands of labels."""
+        return self.parameter.name, self.element, self.power
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Slot) and self._key() == other._key()
+
     @property
-    def index(self) -> tuple[int, ...]:  # type: ignore[override]
+    def index(self) -> tuple[int, ...]:
         return tuple(map(int, np.unravel_index(self.element, self.parameter.shape)))
 
     @property

@@ -68,6 +68,21 @@ def _read(draws: Any, layout: Layout, terms: Terms, options: dict[str, Any]) -> 
         return "it is too large for the memory available; thin the draws"
 
 
+def _read_files(
+    named: dict[Any, Any],
+    layout: Layout,
+    terms: Terms,
+    executor: Executor | None,
+    options: dict[str, Any],
+) -> dict[Any, Submission]:
+    """Those that workers can read. A worker may have another working directory, or another disk,
+    so it is given whole paths, and what it fails on is left for this process to try."""
+    files = [key for key in named if executor and isinstance(named[key], str | os.PathLike)]
+    tasks = [(os.path.abspath(named[key]), layout, terms, options) for key in files]
+    outcomes = zip(files, run_all(executor, _read, tasks), strict=True)
+    return {key: outcome for key, outcome in outcomes if isinstance(outcome, Submission)}
+
+
 def _unread(reason: str) -> Report:
     return Report("inconclusive", 0.0, [reason], _basis="the draws could not be read")
 
@@ -86,18 +101,10 @@ def grade_all(
     prints: dict[Any, Fingerprint] = {}
     for first in range(0, len(keys), BATCH):
         batch = keys[first : first + BATCH]
-        files = [key for key in batch if isinstance(named[key], str | os.PathLike)]
-        # A worker may have another working directory, so it is given whole paths.
-        paths = [os.path.abspath(named[key]) if executor else named[key] for key in files]
-        loaded = run_all(executor, _read, [(path, layout, terms, options) for path in paths])
-        read = {
-            key: x
-            for key, x in zip(files, loaded, strict=True)
-            if not (executor and isinstance(x, str))
-        }
+        read = _read_files({key: named[key] for key in batch}, layout, terms, executor, options)
         good: dict[Any, Submission] = {}
         for key in batch:
-            outcome = read[key] if key in read else _read(named[key], layout, terms, options)
+            outcome = read.get(key) or _read(named[key], layout, terms, options)
             if isinstance(outcome, str):
                 reports[key] = _unread(outcome)
             else:

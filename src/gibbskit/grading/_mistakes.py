@@ -46,6 +46,7 @@ class Mistake:
     rough: bool = False
     rows: Array | None = None
     rejects: bool = False
+    scanned: bool = False  # the order of a sweep, which is unknown, changes only its dependence
 
 
 def sample_size(reference: Reference) -> int:

@@ -161,8 +161,8 @@ def _joint(slots: tuple[Slot, ...]) -> Array:
     fixed by the others, and is left out."""
     free = [
         j
-        for j, (p, element, _) in enumerate(slots)
-        if p.support != "simplex" or element < p.size - 1
+        for j, slot in enumerate(slots)
+        if slot.parameter.support != "simplex" or slot.element < slot.parameter.size - 1
     ]
     return np.sort(np.array(sorted(free, key=lambda j: slots[j].parameter.size)[:MOST_JOINT], int))
 

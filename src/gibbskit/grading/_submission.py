@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -230,7 +230,7 @@ def _by_element(columns: list[_Column]) -> dict[int, _Column]:
         seen[slot.element] = column.name
         if slot.parameter.support == "covariance":
             upper = (*index[:-2], *sorted(index[-2:]))
-            slot = slot._replace(element=int(np.ravel_multi_index(upper, slot.parameter.shape)))
+            slot = replace(slot, element=int(np.ravel_multi_index(upper, slot.parameter.shape)))
         first = found.setdefault(slot.element, column._replace(slot=slot)).values
         if first is not column.values and first.shape == column.values.shape:
             apart = abs(first - column.values) > 1e-3 * (abs(first) + abs(column.values))

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.random import Generator
 
 from gibbskit._typing import Array, Floats
-from gibbskit.errors import SamplingError
 from gibbskit.grading import _augmented
 from gibbskit.grading._conditionals import (
     Conditional,
@@ -20,7 +19,14 @@ from gibbskit.grading._conditionals import (
     Slip,
     WishartConditional,
 )
-from gibbskit.grading._density import Block, blocks_of, has_density, log_density, log_prior
+from gibbskit.grading._density import (
+    BREAKDOWNS,
+    Block,
+    blocks_of,
+    has_density,
+    log_density,
+    log_prior,
+)
 from gibbskit.grading._mistakes import Mistake, each_and_all, sample_size, thinned
 from gibbskit.grading._reference import Reference
 
@@ -77,6 +83,20 @@ class Gibbs:
             forms = [[WishartConditional(rows) for rows in block.rows.reshape(-1, last**2)]]
         return next((form for form in forms if form[0].holds(density, state)), [])
 
+    def _enumerate(self, state: Floats, block: Block, rng: Generator) -> Floats:
+        """An integer that counts rows, from its whole conditional."""
+        values = np.arange(self._reference.rows + 1.0)
+        states = np.tile(state, len(values))
+        states[block.rows] = np.repeat(values, state.shape[1])
+        mass = log_density(self._subject, self._reference.layout, states).reshape(len(values), -1)
+        return np.asarray(values[(mass + rng.gumbel(size=mass.shape)).argmax(axis=0)])
+
+    def _cost(self, block: Block) -> int:
+        """Evaluations of the density in one update."""
+        if block.support == "integer":
+            return self._reference.rows + 1
+        return sum(part.cost for part in self.conjugate[block.name]) or WALK_STEPS + 1
+
     def _walk(self, state: Floats, block: Block, rng: Generator) -> Floats:
         """Steps are differences of two reference draws, which suit any block's scale and shape."""
         score = partial(log_density, self._subject, self._reference.layout)
@@ -86,7 +106,6 @@ class Gibbs:
         for size in np.geomspace(1, 0.25, WALK_STEPS):
             first, second = rng.integers(pool.shape[1], size=(2, count))
             step, trial = size * (pool[:, first] - pool[:, second]), state.copy()
-            step = np.rint(step) if block.support == "integer" else step
             trial[block.rows] = (
                 state[block.rows] * np.exp(step) if logs else state[block.rows] + step
             )
@@ -101,7 +120,8 @@ class Gibbs:
         seen = state if old else new
         for block in self.blocks:
             if not self.conjugate[block.name]:
-                new[block.rows] = self._walk(seen, block, rng)
+                update = self._enumerate if block.support == "integer" else self._walk
+                new[block.rows] = update(seen, block, rng)
         density = self._density(seen, rng)
         for block in self.blocks:
             for part in self.conjugate[block.name]:
@@ -113,9 +133,7 @@ class Gibbs:
         reference, rng = self._reference, self._reference.generator(2)
         quick = len(self.blocks) <= 2 and not self._augmented and all(self.conjugate.values())
         warmup, kept = (8, 24) if quick else (30, 40)
-        cost = sum(
-            sum(c.cost for c in parts) or WALK_STEPS + 1 for parts in self.conjugate.values()
-        )
+        cost = sum(map(self._cost, self.blocks))
         chains = MOST_WORK // (cost * (warmup + kept) * reference.rows)
         if (chains := min(chains, MOST_CHAINS, sample_size(reference) // kept)) < LEAST_CHAINS:
             return None
@@ -128,7 +146,7 @@ class Gibbs:
         for _ in range(warmup + kept):
             try:
                 state = self._sweep(state, slip, rows, old, rng)
-            except (ValueError, SamplingError):  # absurd values have broken the arithmetic
+            except BREAKDOWNS:
                 break
             if not np.isfinite(state).all():
                 break
@@ -147,11 +165,10 @@ def _root(values: Floats) -> Floats:
     return np.asarray(sd * np.linalg.cholesky(z @ z.T / z.shape[1] + 1e-12 * np.eye(len(z))))
 
 
-def _shuffled(reference: Reference, parts: list[Array]) -> Floats:
+def _shuffled(reference: Reference, rows: Array) -> Floats:
     """With two blocks, stale values leave each one right and make them independent."""
-    draws, rng = thinned(reference, sample_size(reference)), reference.generator(3)
-    for rows in parts[1:]:
-        draws[rows] = np.roll(draws[rows], rng.integers(100, draws.shape[1] - 100), axis=1)
+    draws = thinned(reference, sample_size(reference))
+    draws[rows] = np.roll(draws[rows], draws.shape[1] // 2, axis=1)
     return draws
 
 
@@ -159,16 +176,18 @@ def in_sweeps(reference: Reference) -> Iterator[Mistake]:
     layout = reference.layout
     blocks, everything = blocks_of(reference.subject, layout), np.arange(layout.size)
     stale = "updates that all use the previous iteration's values"
-    if len(blocks) > 1:
-        yield Mistake(
-            ("stale-values",), stale, partial(_shuffled, reference, [b.rows for b in blocks])
-        )
+    if len(blocks) == 2:
+        yield Mistake(("stale-values",), stale, partial(_shuffled, reference, blocks[0].rows))
     if not has_density(reference.subject) or layout.size > MOST_ELEMENTS or reference.rows > 10**5:
         return
-    gibbs = Gibbs(reference)
+    try:
+        gibbs = Gibbs(reference)
+    except BREAKDOWNS:
+        return
 
     def mistake(cause: str, evidence: str, slip: Slip, rows: Array, old: bool = False) -> Mistake:
-        return Mistake((cause,), evidence, partial(gibbs.run, slip, rows, old), True, rows)
+        build = partial(gibbs.run, slip, rows, old)
+        return Mistake((cause,), evidence, build, True, rows, scanned=not old)
 
     conjugate = [block for block in blocks if gibbs.conjugate[block.name]]
     normal = [block for block in conjugate if block.support == "real"]
