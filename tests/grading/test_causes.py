@@ -79,6 +79,11 @@ def test_stale_values():
     assert_named(gk.grade(draws, NORMAL.with_response(y)), "stale-values")
 
 
+def test_a_parameter_stored_a_row_out_of_step():
+    shape, rate = (x[:, ::4] for x in gamma_walk().values())
+    assert_named(gk.grade({"shape": shape[:, 1:], "rate": rate[:, :-1]}, GAMMA), "stale-values")
+
+
 def test_a_correct_walk_passes():
     assert gk.grade(gamma_walk(), GAMMA)
 

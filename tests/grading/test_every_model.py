@@ -13,11 +13,9 @@ from gibbskit.grading._sweeps import Gibbs
 ONE_OF_EACH = list({spec.model: spec for spec in reversed(specs())}.values())
 
 
-@pytest.fixture(scope="module", autouse=True)
-def short_reference():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_reference, "MOST_DRAWS", 12_000)
-        yield
+@pytest.fixture(autouse=True)
+def shorter_reference(monkeypatch):
+    monkeypatch.setattr(_reference, "MOST_DRAWS", 12_000)
 
 
 @pytest.fixture(scope="module", params=ONE_OF_EACH, ids=lambda spec: spec.name)
@@ -56,9 +54,8 @@ def test_the_sampler_that_makes_slips_is_right_without_one(case, monkeypatch):
     gk.grade(draws, model, names=posterior.labels, min_ess=50).raise_for_verdict()
 
 
-@pytest.mark.parametrize("spec", [s for s in ONE_OF_EACH if s.model == "NormalMixture"])
-def test_a_mixture_is_judged_without_its_means_or_its_last_weight(spec):
-    model = spec.build()
+def test_a_mixture_is_judged_without_its_means_or_its_last_weight():
+    model = next(spec for spec in specs() if spec.model == "NormalMixture").build()
     posterior = quick(model)
     order = np.random.default_rng(0).random(posterior["mu"].shape).argsort(axis=2)
     mu, sigma2, weights = (

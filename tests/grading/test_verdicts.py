@@ -163,7 +163,7 @@ def test_the_reference_is_drawn_once_and_the_report_repeats(monkeypatch):
     gk.grade(normal_gibbs("prior-ignored"), twin)
     after_another = gk.grade(wrong, twin)
     assert len(drawn) == 1
-    assert gk.grade(wrong, NORMAL) == after_another
+    assert gk.grade(wrong, pickle.loads(pickle.dumps(NORMAL))) == after_another
 
 
 def test_a_target_whose_density_has_changed_is_drawn_again():
@@ -175,8 +175,8 @@ def test_a_target_whose_density_has_changed_is_drawn_again():
 
 
 def test_a_short_posterior_serves_as_well_as_its_model():
-    draws = normal_gibbs()
-    assert gk.grade(draws, NORMAL.sample(10, rng=1, check=False)) == gk.grade(draws, NORMAL)
+    draws, short = normal_gibbs(), NORMAL.sample(10, rng=1, check=False)
+    assert gk.grade(draws, short, rng=7) == gk.grade(draws, NORMAL, rng=7)
 
 
 def test_a_saved_target_is_used_as_it_is_unless_it_is_too_short(tmp_path):

@@ -12,6 +12,7 @@ from gibbskit.grading._scores import (
     OUTLIERS,
     PAIR,
     PER_COLUMN,
+    RADIUS,
     RESIDUAL,
     SPREAD,
     Summary,
@@ -32,7 +33,12 @@ def describe(
         findings.append(Finding((j,), f"{standard.view.slots[j].label}: {text}"))
     for test in sorted(np.flatnonzero(excess > 1), key=lambda t: (ruler.kinds[t], -excess[t])):
         columns, kind = ruler.columns_of(test), ruler.kinds[test]
-        if kind < PAIR or set(columns) & set(faulty) or (findings and kind != PAIR):
+        follows = set(columns) & set(faulty) and excess[test] < 2 * own.max()
+        if (
+            kind < PAIR
+            or follows
+            or (len(findings) > len(faulty) * (kind != RADIUS) and kind != PAIR)
+        ):
             continue
         labels = " and ".join(standard.view.slots[j].label for j in columns)
         higher = tests.effect[test] > 0

@@ -24,6 +24,7 @@ MOST_ROW_SWEEPS = 2 * 10**9  # rows of data times sweeps
 CALLBACK_ROWS = 4000  # a sweep that calls the user's own code is counted as this many rows
 LEAST_ESS = 200
 CHAINS = 4
+MOST_KEPT = 4
 SKETCH = 2000  # draws kept for plots and for describing a difference
 
 
@@ -204,12 +205,14 @@ def _signature(drawn: Reference) -> bytes | None:
 
 
 def reference_for(reference: Any, rng: Seed) -> Reference:
-    """The last reference is kept, so that a loop over a class draws it only once."""
+    """The last few are kept, so that a loop over a class draws each exercise's only once."""
     seed = int(as_generator(rng).integers(2**63))
-    for given, drawn, signature in list(_latest):
+    for entry in list(_latest):
+        given, drawn, signature = entry
         same = given is reference and drawn.seed == seed
         if same and signature is not None and signature == _signature(drawn):
+            _latest[:] = [entry, *(other for other in _latest if other is not entry)]
             return drawn
     drawn = Reference(reference, seed)
-    _latest[:] = [(reference, drawn, _signature(drawn))]
+    _latest[:] = [(reference, drawn, _signature(drawn)), *_latest[: MOST_KEPT - 1]]
     return drawn
