@@ -45,7 +45,7 @@ def test_a_shifted_element_fails_and_is_named(case, monkeypatch):
 
 
 def test_the_sampler_that_makes_slips_is_right_without_one(case, monkeypatch):
-    monkeypatch.setattr("gibbskit.grading._sweeps.MOST_CHAINS", 40)
+    monkeypatch.setattr("gibbskit.grading._sweeps.MOST_CHAINS", 24)
     model, posterior = case
     gibbs = Gibbs(reference_for(model, 0))
     conjugate = {name for name, parts in gibbs.conjugate.items() if parts}

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy import signal, special
+from scipy import special
 
 import gibbskit as gk
 
@@ -78,8 +78,9 @@ def linear_draws(draws=1500, seed=0):
 def autoregressive(rng, shape, time):
     """Stationary standard normal series along the last axis, with this autocorrelation time."""
     phi, noise = (time - 1) / (time + 1), rng.standard_normal(shape)
-    noise[..., 1:] *= np.sqrt(1 - phi**2)
-    return signal.lfilter([1], [1, -phi], noise)
+    for t in range(1, shape[-1]):
+        noise[..., t] = phi * noise[..., t - 1] + np.sqrt(1 - phi**2) * noise[..., t]
+    return noise
 
 
 @cache

@@ -21,7 +21,7 @@ from gibbskit.grading._layout import Slot
 from gibbskit.grading._mistakes import Mistake, each_and_all, thinned
 from gibbskit.grading._reference import Reference
 
-MOST_TRIALS, LEAST_TRIALS, MOST_WORK = 50_000, 10_000, 2 * 10**7
+MOST_TRIALS, LEAST_TRIALS, MOST_WORK = 50_000, 10_000, 10**7
 MOST_ELEMENTS = 20
 LONGEST_STEP = 8.0  # conditional sds
 
@@ -82,7 +82,7 @@ def _moves(reference: Reference, chain: Floats, rows: Array, free: bool) -> Floa
 def in_storing(reference: Reference, slots: tuple[Slot, ...], values: Floats) -> Iterator[Mistake]:
     """For draws (slot, draw) in which no value is repeated."""
     layout = reference.layout
-    if not has_density(reference.subject) or reference.rows * LEAST_TRIALS > 10 * MOST_WORK:
+    if not has_density(reference.subject) or reference.rows * LEAST_TRIALS > 5 * MOST_WORK:
         return
     given = {
         layout.row(s): column ** (1 / s.power) for s, column in zip(slots, values, strict=True)

@@ -23,6 +23,7 @@ FIT_ALPHA = 0.005  # the chance of rejecting the mistake that was made
 MOST_COMPARED, MOST_CAUSES = 12, 3
 MOST_SWAPPED = 500  # columns
 MOST_CACHED = 400
+MOST_MISFIT = 0.5  # sds
 ABSURD = 50  # posterior sds
 
 
@@ -63,15 +64,18 @@ class _Case:
         self.moments, self.truth = moments(self.values), judgement.tests
         self.rows = np.array([reference.layout.row(slot) for slot in self.slots])
         excess = self.truth.excess(FIT_ALPHA)
-        self.failed = excess >= min(1, excess.max())
-        self.gap = float(abs(self.truth.effect[self.failed]).max())
+        self.failed = (excess >= 1) | (abs(self.truth.effect) > 1)
+        self.gap = float(abs(self.truth.effect[self.failed]).max(initial=0))
         self.suspect = np.zeros(len(self.slots), bool)
-        for test in np.flatnonzero(excess >= min(0.5, excess.max())):
+        for test in np.flatnonzero(self.failed | (excess >= 0.5)):
             self.suspect[standard.ruler.columns_of(test) or standard.ruler.joint] = True
         self.repeats = (np.diff(self.values) == 0).sum(axis=1) / self.values.shape[1]
 
     def plausible(self, mistake: Mistake) -> bool:
         """Whether it is worth building: the rows that it acts on must show something."""
+        pairs = self.truth.kinds == PAIR
+        if "stale-values" in mistake.causes and pairs.any() and not self.failed[pairs].any():
+            return False
         if mistake.rows is None or not (given := np.isin(self.rows, mistake.rows)).any():
             return not mistake.rejects
         return bool(self.suspect[given].any()) and (
@@ -129,8 +133,11 @@ class _Case:
         left, before = (t.effect[self.failed & used] for t in (tests, self.truth))
         if tests.excess(FIT_ALPHA, slack)[used].max() > 1 or 4 * left @ left > before @ before:
             return None
+        misfit, untrue = (float(np.sqrt(np.mean(t.effect[used] ** 2))) for t in (tests, self.truth))
+        if misfit > min(untrue, MOST_MISFIT):  # with few effective draws, no test would say so
+            return None
         # A mistake with adjustable parts fits some noise as well, so it has to fit better.
-        return float(np.sqrt(np.mean(tests.effect[used] ** 2))) * (1.3 if rough else 1)
+        return misfit * (1.3 if rough else 1)
 
     def matches(self, mistakes: Iterable[Mistake], shared: bool = True) -> list[_Match]:
         built = (
@@ -222,6 +229,8 @@ def diagnose(
 ) -> list[Cause]:
     """The mistakes that explain why the draws failed, best first."""
     case = _Case(submission, standard, judgement, reference)
+    if not case.failed.any():
+        return []
     found = case.swapped() + case.matches(_for_class(reference, case.slots))
     if not found or case.gap < 1:
         found += case.misaligned() + case.matches(_for_class(reference, None))

@@ -207,7 +207,8 @@ def _one_of_each(columns: list[_Column], layout: Layout, notes: list[str]) -> li
         lacking = [int(j) for j in distinct_elements(p) if j not in found]
         if p.support == "simplex" and len(lacking) == 1 and found:
             rest = np.maximum(1 - np.sum([c.values for c in found.values()], axis=0), 0)
-            found[lacking[0]] = _Column(p.name, Slot(p, lacking.pop()), rest)
+            last = lacking.pop()
+            found[last] = _Column(p.name, Slot(p, last), rest)
         if layout.mixture:
             counts = np.bincount(np.array([*found], int) % (p.size // p.shape[0]))
             if set(counts) - {0, p.shape[0]}:
@@ -233,7 +234,7 @@ def _by_element(columns: list[_Column]) -> dict[int, _Column]:
             slot = replace(slot, element=int(np.ravel_multi_index(upper, slot.parameter.shape)))
         first = found.setdefault(slot.element, column._replace(slot=slot)).values
         if first is not column.values and first.shape == column.values.shape:
-            apart = abs(first - column.values) > 1e-3 * (abs(first) + abs(column.values))
-            if 2 * apart.sum() > apart.size:
+            apart = ~np.isclose(first, column.values, rtol=1e-3, atol=0, equal_nan=True)
+            if 20 * apart.sum() > apart.size:
                 raise InputError(f"{slot.label} differs from its mirror image; give whole matrices")
     return found

@@ -29,10 +29,11 @@ from gibbskit.grading._density import (
 )
 from gibbskit.grading._mistakes import Mistake, each_and_all, sample_size, thinned
 from gibbskit.grading._reference import Reference
+from gibbskit.models._model import Model
 
 MOST_BLOCK = 12  # elements of a normal conditional that are drawn together
 MOST_ELEMENTS = 300
-MOST_WORK = 10**8  # rows of data times evaluations of the density, for one slip
+WORK, MOST_WORK = 2 * 10**7, 10**8  # rows of data times evaluations of the density, for one slip
 MOST_CHAINS, LEAST_CHAINS = 250, 12
 WALK_STEPS = 3
 RUNAWAY = 1e6  # posterior sds
@@ -134,9 +135,11 @@ class Gibbs:
         quick = len(self.blocks) <= 2 and not self._augmented and all(self.conjugate.values())
         warmup, kept = (8, 24) if quick else (30, 40)
         cost = sum(map(self._cost, self.blocks))
-        chains = MOST_WORK // (cost * (warmup + kept) * reference.rows)
-        if (chains := min(chains, MOST_CHAINS, sample_size(reference) // kept)) < LEAST_CHAINS:
+        # The user's own density is scored many points at a time, which is cheaper than a sweep.
+        rows_of_data = reference.rows if isinstance(self._subject, Model) else reference.rows // 10
+        if (work := cost * (warmup + kept) * rows_of_data) * LEAST_CHAINS > MOST_WORK:
             return None
+        chains = max(min(WORK // work, MOST_CHAINS, sample_size(reference) // kept), LEAST_CHAINS)
         state = self._pool[:, rng.integers(self._pool.shape[1], size=chains)]
         path, centre, sd = (
             [],
