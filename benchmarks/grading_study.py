@@ -1,11 +1,12 @@
 """How often the grader fails a correct sampler, catches a faulty one and names its mistake.
 
-    python benchmarks/grading_study.py [alarms] [causes] [unknown] [speed] [--only TEXT] [--scale X]
+    python benchmarks/grading_study.py [alarms] [causes] [speed] [--only TEXT] [--scale X]
 
 The tables that it prints are those of docs/grading-study.md.
 """
 
 import argparse
+import itertools
 import tempfile
 import time
 from collections import Counter, defaultdict
@@ -21,7 +22,14 @@ import gibbskit as gk
 
 UNIT = 1000  # the ESS of one simulated chain; shorter submissions are cut, and longer ones joined
 CORRECT = {100: 80, 150: 48, 300: 36, 1000: 24, 3000: 6, 10_000: 3}  # submissions a sampler
-LENGTHS, FAULTY = (100, 300, 1000, 3000), 20  # submissions a mistake and length
+LENGTHS, FAULTY = (100, 300, 1000, 3000), 10  # submissions a mistake and length
+DISTORTIONS = {
+    "shifted by 0.5 sd": lambda z: z + 0.5,
+    "shifted by -2 sd": lambda z: z - 2,
+    "1.5 times as wide": lambda z: 1.5 * z,
+    "0.6 times as wide": lambda z: 0.6 * z,
+    "cut off at 1 sd": lambda z: np.minimum(z, 1),
+}
 
 
 def table(header, rows):
@@ -101,10 +109,29 @@ def share(counts, key):
     return f"{counts[key] / counts['all']:.1%}" if counts["all"] else ""
 
 
+def unknown(name, reference, count, seed):
+    """Faults that are none of the named mistakes, made by distorting one element of good chains."""
+    draws = run(PROBLEMS[name], count, round(UNIT * pilot(name)[0]), seed=[*seed, 99])
+    key = next(iter(draws))
+    for j, (fault, distort) in itertools.product(range(count), DISTORTIONS.items()):
+        one = {k: x[j : j + 1].copy() for k, x in draws.items()}
+        column = one[key].reshape(one[key].shape[1], -1)[:, 0]
+        low, middle, high = np.quantile(column, [0.16, 0.5, 0.84])
+        column[:] = middle + (high - low) / 2 * distort(2 * (column - middle) / (high - low))
+        yield fault, gk.grade(one, reference, rng=seed[0])
+
+
 def causes(names, scale, seed):
     counts, cases, count = defaultdict(Counter), Counter(), max(round(FAULTY * scale), 2)
+    others = defaultdict(Counter)
     for number, name in enumerate(names):
         problem, reference = PROBLEMS[name], PROBLEMS[name].reference()
+        for fault, report in unknown(name, reference, max(count // 5, 1), [seed, number]):
+            others[fault].update(
+                all=1, caught=int(report.verdict == "fail"), named=int(bool(report.causes))
+            )
+            if report.causes:
+                print(f"{name}; {fault}: {report.causes}")
         for place, mistake in enumerate(problem.mistakes):
             sweeps, cause = round(UNIT * pilot(name)[0]), mistake.partition(":")[0]
             draws = run(problem, 3 * count, sweeps, mistake, seed=[seed, number, place])
@@ -138,37 +165,7 @@ def causes(names, scale, seed):
             cells = [f"{share(c, 'caught')} / {share(c, 'first')}" for c in each]
             rows.append([cause, cases[cause, large], *cells, share(sum(each, Counter()), "wrong")])
         table(["Cause", "Cases", *(f"ESS {ess:,}" for ess in LENGTHS), "Misnamed"], rows)
-
-
-def unknown(names, scale, seed):
-    """Faults that are none of the named mistakes, made by distorting one element of good chains."""
-    distortions = {
-        "shifted by 0.5 sd": lambda z: z + 0.5,
-        "shifted by -2 sd": lambda z: z - 2,
-        "1.5 times as wide": lambda z: 1.5 * z,
-        "0.6 times as wide": lambda z: 0.6 * z,
-        "cut off at 1 sd": lambda z: np.minimum(z, 1),
-    }
-    counts, count = defaultdict(Counter), max(round(4 * scale), 1)
-    for number, name in enumerate(names):
-        reference = PROBLEMS[name].reference()
-        draws = run(PROBLEMS[name], count, round(UNIT * pilot(name)[0]), seed=[seed, number, 99])
-        key = next(iter(draws))
-        for j in range(count):
-            for fault, distort in distortions.items():
-                one = {k: x[j : j + 1].copy() for k, x in draws.items()}
-                column = one[key].reshape(one[key].shape[1], -1)[:, 0]
-                low, middle, high = np.quantile(column, [0.16, 0.5, 0.84])
-                column[:] = middle + (high - low) / 2 * distort(
-                    2 * (column - middle) / (high - low)
-                )
-                report = gk.grade(one, reference, rng=seed)
-                counts[fault].update(
-                    all=1, caught=int(report.verdict == "fail"), named=int(bool(report.causes))
-                )
-                if report.causes:
-                    print(f"{name}; {fault}: {report.causes}")
-    rows = [[fault, c["all"], share(c, "caught"), share(c, "named")] for fault, c in counts.items()]
+    rows = [[fault, c["all"], share(c, "caught"), share(c, "named")] for fault, c in others.items()]
     table(["Fault", "Submissions", "Caught", "Given a cause"], rows)
 
 
@@ -192,7 +189,7 @@ def speed(names, scale, seed):
 
 
 def main():
-    parts = {part.__name__: part for part in (alarms, causes, unknown, speed)}
+    parts = {part.__name__: part for part in (alarms, causes, speed)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--only", default="", help="samplers whose names contain this")

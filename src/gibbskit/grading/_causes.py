@@ -23,6 +23,7 @@ FIT_ALPHA = 0.005  # the chance of rejecting the mistake that was made
 MOST_COMPARED, MOST_CAUSES = 12, 3
 MOST_SWAPPED = 500  # columns
 MOST_CACHED = 400
+FEW_REPEATS = 0.02
 MOST_MISFIT = 0.5  # sds
 ABSURD = 50  # posterior sds
 
@@ -69,7 +70,12 @@ class _Case:
         self.suspect = np.zeros(len(self.slots), bool)
         for test in np.flatnonzero(self.failed | (excess >= 0.5)):
             self.suspect[standard.ruler.columns_of(test) or standard.ruler.joint] = True
-        self.repeats = (np.diff(self.values) == 0).sum(axis=1) / self.values.shape[1]
+        # The share of rejections: repeats beyond those that rounding or an atom gives at any lag.
+        near, far = (
+            (self.values == np.roll(self.values, lag, axis=1)).mean(axis=1)
+            for lag in (1, self.values.shape[1] // 3)
+        )
+        self.repeats = near - far
 
     def plausible(self, mistake: Mistake) -> bool:
         """Whether it is worth building: the rows that it acts on must show something."""
@@ -79,7 +85,7 @@ class _Case:
         if mistake.rows is None or not (given := np.isin(self.rows, mistake.rows)).any():
             return not mistake.rejects
         return bool(self.suspect[given].any()) and (
-            not mistake.rejects or self.repeats[given].min() > 0.01
+            not mistake.rejects or self.repeats[given].min() > FEW_REPEATS
         )
 
     def may_lack_repeats(self) -> bool:
@@ -87,7 +93,7 @@ class _Case:
         shifts it less."""
         effect, kinds = self.truth.effect, self.truth.kinds
         return bool(
-            self.repeats[~self.standard.whole].min(initial=1) < 0.01
+            self.repeats[~self.standard.whole].min(initial=1) < FEW_REPEATS
             and self.gap < 0.8
             and abs(effect[kinds == LOCATION]).max() < 0.4
             and not (self.failed & (kinds == SPREAD) & (effect < 0)).any()
