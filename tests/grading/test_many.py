@@ -77,6 +77,8 @@ def test_an_unreadable_submission_does_not_stop_the_others(class_):
     assert "essay.csv" in reports["essay.csv"].findings[0]
     assert reports["wrong.npz"] == gk.grade("wrong.npz", NORMAL)
     assert gk.grade_many([], NORMAL) == {}
+    ragged = {"mu": [1.0, 2.0], "chain": [[1], [1, 2]]}
+    assert gk.grade_many([ragged], NORMAL)[0].score == 0
 
 
 @pytest.mark.parametrize("arguments", [("one.csv", NORMAL), (3, NORMAL), ([], NORMAL, 4)])

@@ -82,6 +82,7 @@ def test_our_own_exports(tmp_path):
 def test_frames():
     assert_clean(FRAME)
     assert_clean(FRAME.T)
+    assert read_submission(FRAME["sigma2"], LAYOUT).values.tolist() == [DRAWS[:, 3].tolist()]
     assert_clean(pl.DataFrame(DRAWS, schema=NAMES))
 
 

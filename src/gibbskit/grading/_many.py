@@ -64,8 +64,8 @@ def _read(draws: Any, layout: Layout, terms: Terms, options: dict[str, Any]) -> 
         return read_submission(draws, layout, terms.names, terms.warmup, options)
     except InputError as error:
         return str(error)
-    except MemoryError:
-        return "it is too large for the memory available; thin the draws"
+    except Exception as error:  # whatever one submission holds, the others are still graded
+        return f"reading it raised {type(error).__name__}: {error}"
 
 
 def _read_files(

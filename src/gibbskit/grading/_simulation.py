@@ -84,11 +84,12 @@ class Simulation:
         critical = float(-stdtrit(count - 1, self.alpha / len(mean) / 2))
         t = mean / np.sqrt(np.maximum(variance, 1e-24) / count)
         failed = [j for j in np.argsort(-abs(t), kind="stable") if abs(t[j]) > critical]
-        texts: dict[str, float] = {}
+        texts: dict[frozenset[str], str] = {}  # the clearest finding on each aspect of a quantity
         for j in failed:
             label, below, above = statistics[j]
-            texts.setdefault(f"{label}: {above if t[j] > 0 else below}", abs(t[j]))
-        findings = [f"{text}, by {size:.1f} standard errors" for text, size in texts.items()]
+            text = f"{label}: {above if t[j] > 0 else below}, by {abs(t[j]):.1f} standard errors"
+            texts.setdefault(frozenset(statistics[j]), text)
+        findings = list(texts.values())
         verdict: Verdict = "fail" if failed else "inconclusive" if doubts else "pass"
         basis = f"{count:,} simulated data sets"
         if verdict == "pass":

@@ -46,6 +46,7 @@ def open_source(draws: Any, names: Names, options: Mapping[str, Any]) -> Source:
         if path.suffix.lower() in (".npy", ".npz"):
             return open_source(_load_arrays(path), names, options)
         return _from_table(_read_text(path, options), names)
+    draws = draws.to_frame() if hasattr(draws, "to_frame") else draws
     if hasattr(draws, "columns"):
         return _from_frame(draws, names)
     draws = getattr(draws, "posterior", draws)  # ArviZ
@@ -66,6 +67,8 @@ def open_source(draws: Any, names: Names, options: Mapping[str, Any]) -> Source:
 def _load_arrays(path: Path) -> Any:
     """An array, or a mapping of them. Nothing is unpickled."""
     try:
+        if path.exists() and not path.is_file():
+            raise InputError("this is not a regular file")
         with path.open("rb") as start:
             zipped = start.read(2) == b"PK"
         if not zipped:
