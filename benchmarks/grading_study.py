@@ -69,7 +69,7 @@ def rounded(draws, number):
 
 def alarms(names, scale, seed):
     by_ess, by_sampler, copies = defaultdict(Counter), defaultdict(Counter), 0
-    for number, name in enumerate(names):
+    for name, number in names.items():
         sweeps, plan, used = round(UNIT * pilot(name)[0]), [], 0
         for ess, count in CORRECT.items():
             pieces, joined, length = max(UNIT // ess, 1), max(ess // UNIT, 1), sweeps * ess // UNIT
@@ -124,7 +124,7 @@ def unknown(name, reference, count, seed):
 def causes(names, scale, seed):
     counts, cases, count = defaultdict(Counter), Counter(), max(round(FAULTY * scale), 2)
     others = defaultdict(Counter)
-    for number, name in enumerate(names):
+    for name, number in names.items():
         problem, reference = PROBLEMS[name], PROBLEMS[name].reference()
         for fault, report in unknown(name, reference, max(count // 5, 1), [seed, number]):
             others[fault].update(
@@ -198,7 +198,7 @@ def main():
     arguments = parser.parse_args()
     if strange := set(arguments.parts) - set(parts):
         parser.error(f"there is no part called {strange.pop()}")
-    names = [name for name in PROBLEMS if arguments.only in name]
+    names = {name: number for number, name in enumerate(PROBLEMS) if arguments.only in name}
     for part in arguments.parts or parts:
         began = time.process_time()
         parts[part](names, arguments.scale, arguments.seed)
