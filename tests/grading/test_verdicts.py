@@ -40,6 +40,16 @@ def test_sticky_chains_with_cauchy_tails_do_not_fail(monkeypatch):
     assert gk.grade({"x": 2 * chains[0]}, target).verdict == "fail"
 
 
+def test_a_walk_that_has_yet_to_visit_a_heavy_tail_does_not_fail(monkeypatch):
+    monkeypatch.setattr("gibbskit.grading._grade.diagnose", lambda *_: [])
+    levels = np.random.default_rng(5).uniform(0.045, 0.955, 1000)
+    x = np.repeat(stats.cauchy.ppf(levels), 5)
+    cauchy = gk.Gibbs({"x": lambda _, rng: rng.standard_cauchy()}, {"x": 0.0})
+    assert gk.grade({"x": x}, cauchy)
+    normal = gk.grade({"x": np.repeat(special.ndtri(levels), 5)}, standard_normal(1))
+    assert normal.verdict == "fail"
+
+
 def test_chains_stored_in_turn_without_a_chain_column_do_not_fail():
     chains = autoregressive(np.random.default_rng(3), (10, 2, 40, 400), 60)
     for x in chains:

@@ -20,6 +20,7 @@ PER_COLUMN = 5
 # How alpha is shared among the kinds. A fifth is left for the rules that need no ESS.
 SHARES = np.array([0.22, 0.22, 0.04, 0.04, 0.04, 0.1, 0.08, 0.06])
 CLIP, TAIL, FAR = 2.5, 1.96, 3.29  # in normal scores
+HEAVY = 4
 KNOTS = 129
 BATCHES, MOST_COSINES = 512, 128
 MOST_JOINT, MOST_PAIRS = 30, 45
@@ -103,6 +104,12 @@ class Ruler:
             fences.append(ends := _fences(ordered, above_zero, step))
             self._knots.append((np.r_[ends[0], points, ends[1]], np.r_[-5, z, 5]))
         self.fences = np.array(fences).T
+        low, inner_low, middle, inner_high, high = np.array(
+            [np.interp([-TAIL, -1, 0, 1, TAIL], z, points) for points, z in self._knots]
+        ).T
+        # Whether each lower and upper tail is far heavier than a normal one, whose ratio is 2.
+        ratios = (middle - low) / (middle - inner_low), (high - middle) / (inner_high - middle)
+        self.heavy = np.array(ratios) > HEAVY
         self._bind_joint(values, joint, like)
         self.kinds = np.concatenate(
             [
@@ -229,4 +236,19 @@ def compare(found: Summary, ruler: Ruler, ess: Floats) -> Tests:
     effect[(kinds == OUTLIERS) & (effect < 0)] = 0
     # A correct chain may be slow to reach a tail, and show no sign of it.
     thin_tail = (kinds >= LOW_TAIL) & (kinds <= HIGH_TAIL) & (effect < 0)
-    return Tests(kinds, effect, np.sqrt(variance) / sd, np.where(thin_tail, 0.04, 0.01), cosines)
+    error = np.sqrt(variance) / sd * np.where(_short_of_heavy_tails(ruler, effect), 2, 1)
+    return Tests(kinds, effect, error, np.where(thin_tail, 0.04, 0.01), cosines)
+
+
+def _short_of_heavy_tails(ruler: Ruler, effect: Floats) -> Array:
+    """Which scores are off as they would be if a heavy tail were visited too little.
+
+    A random walk owes such a tail a few very long excursions. Until it makes one, it looks both
+    too narrow and well mixed.
+    """
+    low, high = ruler.heavy
+    own = effect[: PER_COLUMN * len(low)].reshape(-1, PER_COLUMN)
+    short = (own < 0) & (low | high)[:, None]
+    short[:, LOCATION] = np.where(own[:, LOCATION] < 0, high, low)
+    joint = np.full(len(effect) - own.size, (low | high)[ruler.joint].any())
+    return np.concatenate([short.ravel(), joint])
