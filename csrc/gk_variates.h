@@ -104,6 +104,10 @@ double gk_truncated_normal(bitgen_t *rng, double mean, double sd, double low, do
 void gk_fill_uniform(bitgen_t *rng, ptrdiff_t count, double *out);
 void gk_fill_normal(bitgen_t *rng, ptrdiff_t count, double *out);
 void gk_fill_exponential(bitgen_t *rng, ptrdiff_t count, double *out);
+
+/* Independent Gamma(shape, rate 1) variates, of one shape or of one each. These take fewer words
+ * than single calls do, so the draws differ from theirs. */
 void gk_fill_gamma(bitgen_t *rng, double shape, ptrdiff_t count, double *out);
+void gk_fill_gammas(bitgen_t *rng, const double *shapes, ptrdiff_t count, double *out);
 
 #endif

@@ -131,26 +131,3 @@ void gk_fill_exponential(bitgen_t *rng, ptrdiff_t count, double *out) {
     else
         for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_exponential(rng);
 }
-
-void gk_fill_gamma(bitgen_t *rng, double shape, ptrdiff_t count, double *out) {
-    if (!(shape > 0 && shape <= 1e300)) {
-        for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_gamma_edge(rng, shape);
-        return;
-    }
-    double d = (shape < 1 ? shape + 1 : shape) - 1.0 / 3, c = 1 / sqrt(9 * d);
-    if (shape >= 1) {
-        for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_gamma_from(rng, d, c);
-        return;
-    }
-    /* The calls of exp overlap when they have a loop of their own. */
-    enum { CHUNK = 64 };
-    double logs[CHUNK];
-    for (; count > 0; count -= CHUNK, out += CHUNK) {
-        int n = count < CHUNK ? (int)count : CHUNK;
-        for (int i = 0; i < n; i++) {
-            out[i] = gk_gamma_from(rng, d, c);
-            logs[i] = -gk_exponential(rng) / shape;
-        }
-        for (int i = 0; i < n; i++) out[i] *= exp(logs[i]);
-    }
-}

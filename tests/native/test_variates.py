@@ -56,8 +56,9 @@ def test_beyond_the_last_ziggurat_layer(draw, law, edge):
 
 
 @pytest.mark.parametrize("shape", [0.05, 0.5, 0.999, 1, 1.3, 4, 60, 3e9])
-def test_gamma(shape):
-    assert fit(special.gammainc(shape, fill.gamma(rng(), 200_000, shape))) > SMALL
+@pytest.mark.parametrize("given", [float, np.atleast_1d], ids=["in bulk", "singly"])
+def test_gamma(shape, given):
+    assert fit(special.gammainc(shape, fill.gamma(rng(), 200_000, given(shape)))) > SMALL
 
 
 @pytest.mark.parametrize("shape", [1e-200, 2e-5, 0.01, 0.7, 3])
@@ -130,6 +131,9 @@ def test_parameters_broadcast_and_draws_do_not_depend_on_how_calls_are_divided()
 
 
 @pytest.mark.parametrize("shape", [0.3, 1, 7])
-def test_gammas_of_one_shape_are_the_same_draws_as_single_ones(shape):
-    one_by_one = fill.gamma(rng(), 150, np.full(150, shape))
-    np.testing.assert_array_equal(fill.gamma(rng(), 150, shape), one_by_one)
+def test_gammas_that_share_an_exponential_are_independent(shape):
+    levels = special.gammainc(shape, fill.gamma(rng(), (500_000, 2), shape))
+    edges = [0, 0.01, 0.1, 0.5, 0.9, 0.99, 1]
+    counts = np.histogram2d(*levels.T, bins=edges)[0]
+    expected = len(levels) * np.outer(np.diff(edges), np.diff(edges))
+    assert stats.chisquare(counts.ravel(), expected.ravel()).pvalue > SMALL

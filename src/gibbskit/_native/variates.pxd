@@ -21,6 +21,7 @@ cdef extern from "gk_variates.h" nogil:
     void gk_fill_normal(bitgen_t *rng, Py_ssize_t count, double *out) noexcept
     void gk_fill_exponential(bitgen_t *rng, Py_ssize_t count, double *out) noexcept
     void gk_fill_gamma(bitgen_t *rng, double shape, Py_ssize_t count, double *out) noexcept
+    void gk_fill_gammas(bitgen_t *rng, const double *shapes, Py_ssize_t count, double *out) noexcept
 
 cdef extern from "gk_wishart.h" nogil:
     void gk_wishart_root(

@@ -10,12 +10,15 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport exp, fabs, log, log1p
 
 from gibbskit._native.kernels cimport GK_BATCH, gk_exp
-from gibbskit._native.variates cimport bitgen_t, gk_beta, gk_fill_uniform, gk_gamma, gk_uniform
+from gibbskit._native.variates cimport (
+    bitgen_t,
+    gk_beta,
+    gk_fill_gammas,
+    gk_fill_uniform,
+    gk_gamma,
+    gk_uniform,
+)
 from gibbskit._samplers.base cimport Sampler, scratch
-
-
-cdef extern from "gk_gamma_batch.h" nogil:
-    void gk_gamma_batch(bitgen_t *rng, const double *shape, double *out) noexcept
 
 
 cdef inline double positive(double value) noexcept nogil:
@@ -88,7 +91,7 @@ cdef class ChangeExact(ChangeSampler):
         for j in range(2):
             for i in range(GK_BATCH):
                 shape[i], rate[i] = self.shapes[j, c[i]], self.rates[j, c[i]]
-            gk_gamma_batch(rng, shape, gamma)
+            gk_fill_gammas(rng, shape, GK_BATCH, gamma)
             for i in range(GK_BATCH):
                 rows[j * GK_BATCH + i] = positive(gamma[i] / rate[i])
         for i in range(GK_BATCH):
@@ -191,7 +194,7 @@ cdef class InflatedExact(InflatedSampler):
             shape[1][i] = self.b + (self.zeros - poisson_zeros[i])
             shape[2][i] = self.shape
         for i in range(3):
-            gk_gamma_batch(rng, shape[i], gamma[i])
+            gk_fill_gammas(rng, shape[i], GK_BATCH, gamma[i])
         for i in range(GK_BATCH):
             if shape[0][i] < 1 and shape[1][i] < 1:  # both gammas may have underflowed
                 rows[i] = self.draw_p(rng, poisson_zeros[i])
