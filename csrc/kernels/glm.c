@@ -20,16 +20,18 @@ V_INLINE split logistic_split(vec z) {
     return row;
 }
 
-V_INLINE split probit_split(vec z) {
-    vec decay = v_decay(v_mul(z, z), 0.5), below = v_min(v_set(0), z);
-    vec tail = v_scaled_tail(v_min(v_set(PROBIT_REACH), v_abs(z)));
+V_INLINE vec probit_depth(vec z) { return v_min(v_set(PROBIT_REACH), v_abs(z)); }
+
+V_INLINE split probit_split_from(vec z, vec tail, vec decay) {
+    vec below = v_min(v_set(0), z);
     vec factor = v_select(v_less(z, v_set(0)), tail, v_sub(v_set(1), v_mul(tail, decay)));
     split row = {v_mul(v_mul(v_set(-0.5), below), below), factor, decay};
     return row;
 }
 
 V_INLINE split binary_split(gk_family family, vec z) {
-    return family == GK_LOGISTIC ? logistic_split(z) : probit_split(z);
+    if (family == GK_LOGISTIC) return logistic_split(z);
+    return probit_split_from(z, v_scaled_tail(probit_depth(z)), v_decay(v_mul(z, z), 0.5));
 }
 
 V_INLINE vec binary_join(gk_family family, split row) {
@@ -41,17 +43,49 @@ V_INLINE vec poisson_term(vec y, vec weight, vec eta, vec rate) {
     return v_fma(y, eta, v_mul(weight, v_sub(v_set(1), rate)));
 }
 
+/* Take one row, with predictors `eta`, into a group's splits. */
+V_INLINE void take_logistic(double y, const double *eta, split *all) {
+    vec decay[V_GROUP];
+    V_IN_GROUP(g) {
+        vec at = v_load(eta + g * V_WIDTH);
+        decay[g] = v_abs(at);
+        /* min(0, y eta) = -(|eta| - y eta) / 2, with no rounding */
+        all[g].outside = v_fma(v_fma(v_set(-y), at, decay[g]), v_set(-0.5), all[g].outside);
+    }
+    v_decays(decay, 1);
+    V_IN_GROUP(g) all[g].factor = v_fma(all[g].factor, decay[g], all[g].factor);
+}
+
+V_INLINE void take_probit(double y, const double *eta, split *all) {
+    vec z[V_GROUP], decay[V_GROUP], tail[V_GROUP];
+    V_IN_GROUP(g) z[g] = v_mul(v_set(y), v_load(eta + g * V_WIDTH));
+    V_IN_GROUP(g) tail[g] = probit_depth(z[g]);
+    v_scaled_tails(tail);
+    V_IN_GROUP(g) decay[g] = v_mul(z[g], z[g]);
+    v_decays(decay, 0.5);
+    V_IN_GROUP(g) {
+        split row = probit_split_from(z[g], tail[g], decay[g]);
+        all[g].outside = v_add(all[g].outside, row.outside);
+        all[g].factor = v_mul(all[g].factor, row.factor);
+    }
+}
+
 /* Add `rows` binary rows of one weight to each point's total. */
 V_INLINE void add_binary(gk_family family, ptrdiff_t rows, const double *y, double weight,
                          const double *eta, double *total) {
-    V_EACH(lane) {
-        split all = {v_set(0), v_set(1), v_set(0)};
+    V_EACH_GROUP(lane) {
+        split all[V_GROUP];
+        V_IN_GROUP(g) all[g].outside = v_set(0), all[g].factor = v_set(1), all[g].decay = v_set(0);
         for (ptrdiff_t i = 0; i < rows; i++) {
-            split row = binary_split(family, v_mul(v_set(y[i]), v_load(eta + i * GK_BATCH + lane)));
-            all.outside = v_add(all.outside, row.outside);
-            all.factor = v_mul(all.factor, row.factor);
+            if (family == GK_LOGISTIC)
+                take_logistic(y[i], eta + i * GK_BATCH + lane, all);
+            else
+                take_probit(y[i], eta + i * GK_BATCH + lane, all);
         }
-        v_store(total + lane, v_fma(v_set(weight), binary_join(family, all), v_load(total + lane)));
+        V_IN_GROUP(g) {
+            double *at = total + lane + g * V_WIDTH;
+            v_store(at, v_fma(v_set(weight), binary_join(family, all[g]), v_load(at)));
+        }
     }
 }
 

@@ -48,6 +48,12 @@
 /* Visit a batch one vector at a time; `lane` is the index of the vector's first point. */
 #define V_EACH(lane) for (int lane = 0; lane < GK_BATCH; lane += V_WIDTH)
 
+/* A group is four vectors that take each step together. One vector's chain of dependent steps then
+ * fills the waits in another's, which the processor alone does not look far enough ahead to do. */
+#define V_GROUP 4
+#define V_EACH_GROUP(lane) for (int lane = 0; lane < GK_BATCH; lane += V_GROUP * V_WIDTH)
+#define V_IN_GROUP(g) V_UNROLL for (int g = 0; g < V_GROUP; g++)
+
 V_INLINE vec v_neg(vec x) { return v_sub(v_set(0), x); }
 
 V_INLINE double v_sum(vec x) {

@@ -26,6 +26,17 @@ V_INLINE vec v_polynomial(vec x, const double *terms, int count) {
     return v_fma(part[1], x, part[0]);
 }
 
+#define V_POLYNOMIALS(x, terms, out) v_polynomials(x, terms, (int)(sizeof terms / sizeof *terms), out)
+
+/* Horner's rule on a group. */
+V_INLINE void v_polynomials(const vec *x, const double *terms, int count, vec *out) {
+    V_IN_GROUP(g) out[g] = v_set(terms[count - 1]);
+    V_UNROLL
+    for (int i = count - 2; i >= 0; i--) {
+        V_IN_GROUP(g) out[g] = v_fma(out[g], x[g], v_set(terms[i]));
+    }
+}
+
 V_INLINE vec v_exp(vec x) {
     x = v_min(v_set(710), v_max(v_set(-746), x));
     vec k = v_sub(v_fma(x, v_set(GK_LOG2_E), v_set(GK_ROUNDER)), v_set(GK_ROUNDER));
@@ -36,16 +47,30 @@ V_INLINE vec v_exp(vec x) {
     return v_mul(v_mul(V_POLYNOMIAL(r, gk_exp_terms), v_shift_left52(first)), v_shift_left52(second));
 }
 
+/* The r in [-1/2, 1/2] and the power of two for which exp(-rate t) = 2^r power. */
+V_INLINE vec v_reduce_decay(vec t, double rate, vec *power) {
+    vec slope = v_set(-rate * GK_LOG2_E);
+    t = v_min(v_set(300 / rate), t);
+    vec rounded = v_fma(t, slope, v_set(GK_ROUNDER));
+    *power = v_shift_left52(rounded);
+    return v_fma(t, slope, v_sub(v_set(GK_ROUNDER), rounded));
+}
+
 /* exp(-rate t) for rate t >= -709 and a constant rate > 0, in fewer steps than v_exp. Below that the
  * result has no meaning, so a caller with negative t must bound it. The error is below 1e-15 for
  * t >= 0, and the relative error below 1e-15 (1 + |rate t|) on both sides. It stops falling at
  * exp(-300), so that products with it stay clear of the slow subnormal range. */
 V_INLINE vec v_decay(vec t, double rate) {
-    vec slope = v_set(-rate * GK_LOG2_E);
-    t = v_min(v_set(300 / rate), t);
-    vec rounded = v_fma(t, slope, v_set(GK_ROUNDER));
-    vec r = v_fma(t, slope, v_sub(v_set(GK_ROUNDER), rounded));
-    return v_mul(V_POLYNOMIAL(r, gk_exp2_terms), v_shift_left52(rounded));
+    vec power, r = v_reduce_decay(t, rate, &power);
+    return v_mul(V_POLYNOMIAL(r, gk_exp2_terms), power);
+}
+
+/* v_decay of a group, in place. */
+V_INLINE void v_decays(vec *t, double rate) {
+    vec power[V_GROUP], r[V_GROUP];
+    V_IN_GROUP(g) r[g] = v_reduce_decay(t[g], rate, power + g);
+    V_POLYNOMIALS(r, gk_exp2_terms, t);
+    V_IN_GROUP(g) t[g] = v_mul(t[g], power[g]);
 }
 
 /* log(x 2^-shift) for a positive, finite, normal x. */
@@ -97,6 +122,14 @@ V_INLINE vec v_lgamma(vec x) {
 /* Phi(-t) exp(t^2/2) for 0 <= t <= 1e15. */
 V_INLINE vec v_scaled_tail(vec t) {
     return v_div(V_POLYNOMIAL(t, gk_tail_numerator), V_POLYNOMIAL(t, gk_tail_denominator));
+}
+
+/* v_scaled_tail of a group, in place. */
+V_INLINE void v_scaled_tails(vec *t) {
+    vec above[V_GROUP], below[V_GROUP];
+    V_POLYNOMIALS(t, gk_tail_numerator, above);
+    V_POLYNOMIALS(t, gk_tail_denominator, below);
+    V_IN_GROUP(g) t[g] = v_div(above[g], below[g]);
 }
 
 /* log Phi(z). For z > 0 the result is about -Phi(-z), with a relative error of z^2 ulp. */
