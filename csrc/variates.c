@@ -118,16 +118,30 @@ static inline void fill_inline(bitgen_t *rng, int normal, ptrdiff_t count, doubl
     }
 }
 
+/* The ziggurat on any other generator, whose function and state are looked up once. */
+static inline void fill_by_calls(bitgen_t *rng, int normal, ptrdiff_t count, double *out) {
+    const double *width = normal ? gk_normal_width : gk_exponential_width;
+    uint64_t (*next)(void *) = rng->next_uint64;
+    void *state = rng->state;
+    for (double *end = out + count; out < end; out++) {
+        uint64_t word = next(state);
+        size_t layer = word % GK_LAYERS;
+        *out = (normal ? gk_word_to_signed(word) : gk_word_to_unit(word)) * width[layer];
+        if (!(fabs(*out) < width[layer + 1]))
+            *out = (normal ? gk_normal_edge : gk_exponential_edge)(rng, layer, *out);
+    }
+}
+
 void gk_fill_normal(bitgen_t *rng, ptrdiff_t count, double *out) {
-    if (!rng->next_uint64)
-        fill_inline(rng, 1, count, out);
+    if (rng->next_uint64)
+        fill_by_calls(rng, 1, count, out);
     else
-        for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_normal(rng);
+        fill_inline(rng, 1, count, out);
 }
 
 void gk_fill_exponential(bitgen_t *rng, ptrdiff_t count, double *out) {
-    if (!rng->next_uint64)
-        fill_inline(rng, 0, count, out);
+    if (rng->next_uint64)
+        fill_by_calls(rng, 0, count, out);
     else
-        for (ptrdiff_t i = 0; i < count; i++) out[i] = gk_exponential(rng);
+        fill_inline(rng, 0, count, out);
 }
