@@ -6,6 +6,7 @@ import numpy as np
 
 from gibbskit._typing import Array, Floats
 from gibbskit.diagnostics._blocks import BLOCK_SIZE, rescaled, split
+from gibbskit.diagnostics._loops import autocorrelation_times
 
 # Up to this many lags, a dot product for each is quicker than an FFT for all.
 _DIRECT_LAGS = 80
@@ -18,21 +19,21 @@ def centred(series: Array) -> Floats:
     return result
 
 
-def autocovariance(series: Floats, stop: int, start: int = 0) -> Floats:
-    """Lags `start` to `stop` − 1 of centred series (..., draw), with divisor n: (..., lag)."""
+def autocovariance(series: Floats, stop: int) -> Floats:
+    """Lags 0 to `stop` − 1 of centred series (..., draw), with divisor n: (..., lag)."""
     length = series.shape[-1]
-    sums = np.empty((*series.shape[:-1], stop - start))
+    sums = np.empty((*series.shape[:-1], stop))
     if stop <= _DIRECT_LAGS:
-        for lag in range(start, stop):
-            np.vecdot(series[..., lag:], series[..., : length - lag], out=sums[..., lag - start])
+        for lag in range(stop):
+            np.vecdot(series[..., lag:], series[..., : length - lag], out=sums[..., lag])
     else:
         size = _fft_size(length + stop)
-        rows, out = series.reshape(-1, length), sums.reshape(-1, stop - start)
+        rows, out = series.reshape(-1, length), sums.reshape(-1, stop)
         step = max(1, BLOCK_SIZE // length)
         for row in range(0, len(rows), step):
             spectrum = np.fft.rfft(rows[row : row + step], size)
             spectrum *= spectrum.conj()
-            out[row : row + step] = np.fft.irfft(spectrum, size)[:, start:stop]
+            out[row : row + step] = np.fft.irfft(spectrum, size)[:, :stop]
     sums /= length
     return sums
 
@@ -45,45 +46,20 @@ def _fft_size(least: int) -> int:
 def geyer_ess(block: Array) -> Floats:
     """The multi-chain ESS of a block of moderate scale, (element,); NaN where it is constant.
 
-    Autocorrelations are summed by Geyer's (1992) initial monotone sequence, as in Vehtari et al.
-    (2021). The sum usually ends within a few lags, so later ones are computed only where needed.
+    The sum of autocorrelations usually ends within a few lags. Where it does not, an FFT gives all.
     """
-    elements, chains, length = block.shape
-    series = block.astype(np.float64)
-    means = series.mean(axis=2, keepdims=True)
-    series -= means
+    chains, length = block.shape[1:]
+    series: Floats = np.subtract(block, block[:, :1, :1], dtype=np.float64, order="C")
+    means = series.mean(axis=2)
+    series -= means[:, :, None]
     between = means.var(axis=1, ddof=1)
-    usable = 2 * max(1, (length - 1) // 2)
-
-    time = np.full(elements, np.nan)
-    pending = np.flatnonzero((block != block[:, :1, :1]).any(axis=(1, 2)))
-    covariance = np.empty((len(pending), 0))
-    for lags in sorted({min(stage, usable) for stage in (12, 32, _DIRECT_LAGS, usable)}):
-        if not len(pending):
-            break
-        part = series if len(pending) == elements else series[pending]
-        more = autocovariance(part, lags, start=covariance.shape[1]).mean(axis=1)
-        covariance = np.concatenate([covariance, more], axis=1)
-        variance = covariance[:, :1]
-        rho = 1 - (variance * length / (length - 1) - covariance) / (variance + between[pending])
-        rho[:, 0] = 1
-        time[pending], ended = _autocorrelation_time(rho)
-        pending, covariance = pending[~ended], covariance[~ended]
-
+    time = autocorrelation_times(series, between, _DIRECT_LAGS)
+    if (slow := np.isinf(time)).any():
+        series = series if slow.all() else series[slow]
+        known = autocovariance(series, length).mean(axis=1)
+        time[slow] = autocorrelation_times(series, between[slow], length, known)
     count = chains * length
     return np.asarray(count / np.maximum(time, 1 / math.log10(count)))
-
-
-def _autocorrelation_time(rho: Floats) -> tuple[Floats, Array]:
-    """Sum autocorrelations (element, lag) in pairs, and say whether each sum ended by itself."""
-    pairs = rho[:, ::2] + rho[:, 1::2]
-    envelope = np.minimum.accumulate(pairs, axis=1)
-    kept = envelope[:, :-1] > 0
-    rows, end = np.arange(len(rho)), kept.sum(axis=1)
-    # The first lag left out counts once, which steadies the estimate for antithetic chains.
-    extra = rho[rows, 2 * end]
-    extra[(extra < 0) & (pairs[rows, end] < 0)] = 0
-    return 2 * (envelope[:, :-1] * kept).sum(axis=1) - 1 + extra, envelope[:, -1] <= 0
 
 
 def mean_ess(block: Floats) -> Floats:
