@@ -195,6 +195,12 @@ GK_KERNEL(gk_normals_rows)(const gk_normals *model, const double *forms, ptrdiff
         add_normal_rows(components, d, forms, n, y, ties, out);
 }
 
+/* An empty component under a vague prior can pass the range of float64. The state is unharmed, and
+ * a scalar is reported as the nearest finite number. A matrix has no such stand-in. */
+V_INLINE vec reportable(ptrdiff_t d, vec x) {
+    return d > 1 ? x : v_min(v_set(DBL_MAX), v_max(v_set(-DBL_MAX), x));
+}
+
 /* Sigma = L L', where L = A^-1 comes by forward substitution and is put in the user's units. */
 V_INLINE void write_covariance(const gk_normals *model, const double *part, double *root,
                                double *sigma) {
@@ -216,7 +222,7 @@ V_INLINE void write_covariance(const gk_normals *model, const double *part, doub
             for (ptrdiff_t l = 0; l <= j; l++)
                 sum = v_fma(get(root, i * d + l), get(root, j * d + l), sum);
             /* Round the diagonal upwards, so that a nearly singular draw stays definite. */
-            if (i == j) sum = v_mul(sum, v_set(1 + 4 * DBL_EPSILON * (double)(d - 1)));
+            if (i == j) sum = reportable(d, v_mul(sum, v_set(1 + 4 * DBL_EPSILON * (double)(d - 1))));
             put(sigma, i * d + j, sum);
             put(sigma, j * d + i, sum);
         }
@@ -232,9 +238,10 @@ GK_KERNEL(gk_normals_report)(const gk_normals *model, int lanes, const double *s
     for (ptrdiff_t k = 0; k < components; k++)
         for (int lane = 0; lane < lanes; lane += V_WIDTH) {
             const double *part = states + k * step + lane;
-            for (ptrdiff_t j = 0; j < d; j++)
-                put(draws + lane, k * d + j,
-                    v_fma(v_set(model->unit[j]), get(part, j), v_set(model->centre[j])));
+            for (ptrdiff_t j = 0; j < d; j++) {
+                vec mean = v_fma(v_set(model->unit[j]), get(part, j), v_set(model->centre[j]));
+                put(draws + lane, k * d + j, reportable(d, mean));
+            }
             write_covariance(model, part, work + lane,
                              draws + lane + (components + k * d) * d * GK_BATCH);
             /* A weight that underflows stays positive, where its prior has a finite density. */

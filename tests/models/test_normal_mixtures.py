@@ -244,3 +244,18 @@ def test_a_new_response_leaves_each_prior_with_its_own_component(count):
         means.append(chain.step()["mu"])
     # Each mean has one row, at its prior's centre, and a posterior sd below 0.2.
     np.testing.assert_allclose(np.mean(means, axis=0), np.sort(y), atol=LIMIT * 0.2 / 10)
+
+
+@METHODS
+@pytest.mark.parametrize("mu", [None, CONJUGATE["mu"]], ids=["independent", "conjugate"])
+def test_empty_components_under_a_prior_that_passes_float64(method, mu):
+    y, prior = [0.1, 0.2, 0.15, 9, 9, 9], gk.InverseGamma(0.001, scale=0.001)
+    posterior = quick(gk.NormalMixture(y, 5, mu=mu, sigma2=prior), 2000, method=method)
+    # Only an empty component can pass the range, and its variance then follows the prior.
+    variances, top = posterior["sigma2"], np.finfo(float).max
+    beyond = special.gammainc(0.001, [0.001 / 1e20, 0.001 / 1e304])
+    beyond[1] *= (1e304 / top) ** 0.001
+    share = (variances[variances > 1e20] == top).mean()
+    assert abs(share - beyond[1] / beyond[0]) < LIMIT * 0.5 / (variances > 1e20).sum() ** 0.5
+    for values in posterior.predict(rng=1), posterior.log_likelihood():
+        assert np.isfinite(values).all()

@@ -123,7 +123,8 @@ def _centre(values: Array) -> Array:
     if values.dtype.kind == "i" and values.ndim == 1:
         distinct, counts = np.unique(values, return_counts=True)
         return np.asarray(distinct[None, counts.argmax()])
-    return np.asarray(values[:1] + (values - values[:1]).mean(axis=0))
+    halves = values / 2  # and each is divided before the sum, so that nothing overflows
+    return np.asarray(2 * (halves[:1] + ((halves - halves[:1]) / len(values)).sum(axis=0)))
 
 
 def waic(posterior: "Posterior") -> Criterion:
