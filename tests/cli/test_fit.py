@@ -103,3 +103,49 @@ def test_help_lists_all_the_models():
     assert len(MODELS) == 21
     assert {"student-t", "poisson", "normal-mixture", "poisson-mixture", "ar1"} <= set(MODELS)
     assert set(MODELS) <= {word.rstrip(",") for word in words}
+
+
+@pytest.mark.parametrize("model", ["ar1", "poisson-change-point"])
+@pytest.mark.parametrize("blank", [",", ""])
+def test_a_series_is_not_closed_over_a_blank_row(fit, model, blank):
+    content = f"y,z\n1,3\n2,4\n{blank}\n3,1\n4,2\n2,2\n"
+    status, _, err = fit(f"{model} d.csv y", content)
+    assert status == 2
+    assert "d.csv, line 4" in err
+    assert "--blank-rows skip" in err
+    assert "on 5 rows" in fit(f"{model} d.csv y --blank-rows skip")[1]
+
+
+@pytest.mark.parametrize("labels", [("202401150000000001", "202401150000000002"), ("1.1", "1.10")])
+@pytest.mark.parametrize("model", ["one-way-anova d.csv y --group g", "linear d.csv 'y ~ C(g)'"])
+def test_labels_are_not_merged_by_being_read_as_numbers(fit, model, labels):
+    content = "y,g\n" + "".join(f"{i * i},{[*labels, 7][i % 3]}\n" for i in range(9))
+    status, _, err = fit(model, content)
+    assert status == 2
+    assert "--text" in err
+    assert f"{labels[1]}]" in fit(f"{model} --text g")[1]
+
+
+def test_fractions_serve_as_labels(fit):
+    out = fit("one-way-anova d.csv y --group g", "y,g\n1,0.5\n2,2\n4,0.5\n3,2\n")[1]
+    assert "[0.5]" in out
+    assert "[2]" in out
+
+
+def test_decimal_commas_are_not_taken_for_row_names(fit):
+    status, _, err = fit("normal d.csv", '"y"\n1,5\n2,25\n3,5\n4,1\n')
+    assert status == 2
+    assert "--decimal ','" in err
+    assert "on 4 rows" in fit("normal d.csv --decimal ,")[1]
+
+
+def test_a_first_row_that_may_be_pandas_names_gets_a_warning(fit):
+    _, out, err = fit("normal d.csv", pd.Series([51, 49, 55, 47, 50]).to_csv(index=False))
+    assert "on 6 rows" in out
+    assert "line 1 ('0') was read as data" in err
+    assert "on 5 rows" in fit("normal d.csv --header")[1]
+
+
+def test_the_mend_for_unordered_levels_is_a_valid_formula(fit):
+    err = fit("ordinal-probit d.csv 'C(v) ~ x'", "v,x\nlow,1\nmid,3\nhigh,2\nlow,4\n")[2]
+    assert " C(v, levels=[...])" in err

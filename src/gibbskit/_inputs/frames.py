@@ -84,8 +84,10 @@ class Frame:
         for name in names:
             if beside and name in beside:
                 values = beside[name]
+            elif self._table is not None:
+                values = self._table.labels(name) if name in labels else self._table[name]
             else:
-                values = data[name] if self._table else _select(data, keys, name)
+                values = _select(data, keys, name)
             self._check_index(name, values)
             self.columns[name] = _as_column(name, values, name in labels)
             if not np.isscalar(values):
@@ -104,6 +106,11 @@ class Frame:
     @property
     def rows(self) -> int:
         return len(self.positions)
+
+    @property
+    def index(self) -> Any:
+        """The rows' pandas index, or None."""
+        return None if self._index is None else self._index[self.positions]
 
     def take(self, keep: Array) -> "Frame":
         """The rows where `keep` is true. Messages still count rows as the caller does."""

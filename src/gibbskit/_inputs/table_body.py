@@ -32,6 +32,7 @@ class Body:
         self.layout, self.options = layout, options
         self.codes = {j: _new_codes() for j in layout.wordy}
         self._blanks: list[int] = []
+        self.gaps: Array = np.empty(0, np.intp)  # the lines of blank rows that were skipped unasked
 
     def read(self, chunks: Iterable[tuple[int, list[str]]]) -> tuple[Floats, Array]:
         """The values and each row's line. Wrong in any column that this adds to `codes`."""
@@ -162,11 +163,13 @@ class Body:
             places = np.searchsorted(lines, blanks)
             values = np.insert(values, places, np.array(empty)[:, None], axis=1)
             return values, np.insert(lines, places, blanks)
-        double_spaced = len(lines) > 2 and bool(np.all(np.diff(lines) == 2))
-        if len(values) == 1 and not double_spaced:
+        if len(lines) > 2 and np.all(np.diff(lines) == 2):  # double-spaced
+            return values, lines
+        if len(values) == 1:
             raise Fault(
                 int(blanks[0]),
                 "in a table of one column a blank line may be a missing value; "
                 "set blank_rows='missing' or blank_rows='skip'",
             )
+        self.gaps = blanks
         return values, lines

@@ -79,6 +79,9 @@ def find_layout(lines: list[str], options: Options) -> Layout:
         raise Fault(top.line, "there is a header but no rows of data")
     if header is None and options.header is None:
         header = _commented_header([r for r in remarks if r.line < top.line], sep, width)
+        if header is None and top.cells == [str(j) for j in range(width)]:
+            mend = "if it holds pandas' default names, set header=True"
+            notes.append(f"line {top.line} ({show(top.text)}) was read as data; {mend}")
 
     row_names = bool(options.row_names)
     if header is not None:
@@ -239,7 +242,7 @@ def _are_row_names(rows: list[_Row], options: Options) -> bool:
     """Whether the rows begin as R begins them: with distinct quoted names, or 1, 2, 3."""
     names = [row.cells[0] for row in rows]
     quoted = all(row.text.startswith('"') for row in rows) and len(set(names)) == len(names)
-    counting = names == [str(i + 1) for i in range(len(rows))]
+    counting = names == [str(i + 1) for i in range(len(rows))] and not _one_or_two(rows)
     return options.row_names is None and (quoted or counting)
 
 

@@ -4,8 +4,8 @@ import contextlib
 import io
 import itertools
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import BinaryIO, Literal
 
 import numpy as np
@@ -37,9 +37,11 @@ class Table:
     has_header: bool
     row_names: tuple[str, ...] | None
     lines: Array  # (rows,): the line of the file on which each row starts, from 1
+    gaps: Array  # the lines of blank rows between those, unless `blank_rows` settled them
     notes: tuple[str, ...]  # what was assumed or skipped, for showing to the user
     _columns: tuple[Array | str, ...] = field(repr=False)  # values, or why there are none
     _positions: dict[str, list[int]] = field(repr=False)  # by case-folded name
+    _as_text: Callable[[str], "Table"] = field(repr=False)  # reads again, keeping a column's text
 
     @property
     def rows(self) -> int:
@@ -96,6 +98,26 @@ class Table:
             row = int(finite.argmin())
             state = "missing" if np.isnan(values[row]) else "infinite"
             raise InputError(f"{self.where(row)}: column {name} is {state}; correct the row")
+        return values
+
+    def labels(self, column: str) -> Array:
+        """A column of groups or levels, unless reading it as numbers has changed or merged some."""
+        values = self[column]
+        if values.dtype == object:
+            return values
+        mend = "list the column in text= to keep its labels as they are written"
+        finite = np.isfinite(values)
+        if (long := finite & (abs(values) >= 2**53)).any():
+            place = self.where(int(long.argmax()))
+            raise InputError(f"{place}: a label in {show(column)} is too long for a number; {mend}")
+        if (values[finite] % 1).any() and os.path.isfile(self.source):
+            texts, usual = self._as_text(column)[column], dict[float, str]()
+            for row in np.flatnonzero(finite).tolist():
+                if (other := usual.setdefault(values[row], texts[row])) != texts[row]:
+                    raise InputError(
+                        f"{self.where(row)}: in column {show(column)}, {show(texts[row])} and "
+                        f"{show(other)} are one number; spell them alike, or {mend}"
+                    )
         return values
 
 
@@ -166,6 +188,10 @@ def _check(options: Options, name: str, encoding: str | None) -> None:
 
 
 def _read(file: BinaryIO, encoding: str, options: Options, source: str, notes: list[str]) -> Table:
+    def as_text(column: str) -> Table:
+        with table_text.open_bytes(source) as again:
+            return _read(again, encoding, replace(options, text=(column,)), source, notes)
+
     chunks = table_text.chunks(file, encoding)
     head: list[str] = []
     for _, lines in itertools.islice(chunks, 8):
@@ -221,9 +247,11 @@ def _read(file: BinaryIO, encoding: str, options: Options, source: str, notes: l
         layout.header is not None,
         row_names,
         where,
+        body.gaps,
         (*notes, *layout.notes),
         tuple(columns),
         positions,
+        as_text,
     )
 
 
