@@ -164,3 +164,42 @@ def test_predictions_that_cannot_be_made():
     ]:
         with pytest.raises(gk.InputError, match=message):
             call()
+
+
+FRAME = pd.DataFrame(DATA).assign(one=1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keyword"), [(gk.PoissonRegression, "offset"), (gk.LogisticRegression, "trials")]
+)
+def test_new_rows_with_disagreeing_indexes_are_refused(kind, keyword):
+    X, column = FRAME[["one", "x"]], FRAME["time"] + 6
+    post = quick(kind(FRAME["y"], X, **{keyword: column}))
+    with pytest.raises(gk.InputError, match="indexes of X and"):
+        post.predict(X, **{keyword: column[::-1]})
+
+
+def test_one_row_of_a_frame_is_matched_by_name():
+    post = quick(gk.LinearRegression(FRAME["y"], FRAME[["one", "x"]]))
+    mean = post.predict(FRAME[["x", "one"]].iloc[4], kind="mean")
+    assert_allclose(mean[..., 0], post["beta"] @ [1, 2])
+    assert_allclose(post.predict(pd.Series([1, 2]), kind="mean"), mean)
+    with pytest.raises(gk.InputError, match="lacks the columns 'one'"):
+        post.predict(FRAME[["x", "time"]].iloc[4])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        gk.LinearRegression(FRAME["y"], FRAME[["one", "x"]]),
+        gk.LinearRegression.from_formula("y ~ x", FRAME),
+        gk.OneWayAnova(FRAME["y"], FRAME["g"]),
+        gk.RandomEffects(FRAME["y"], FRAME["g"]),
+        gk.PoissonRegressionMixture(FRAME["y"], FRAME["x"]),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_new_response_is_not_paired_against_its_index(model):
+    assert quick(model.with_response(FRAME["y"])) == quick(model)
+    with pytest.raises(gk.InputError, match="pandas index of y"):
+        model.with_response(FRAME["y"].sort_values())

@@ -178,8 +178,11 @@ def check_rows(**arrays: Array) -> None:
         raise InputError(f"the numbers of rows differ: {lengths}")
 
 
-def check_indexes(**arguments: Any) -> None:
-    """Refuse pandas objects whose rows would be paired by position against their labels."""
+def check_indexes(**arguments: Any) -> Any:
+    """Refuse pandas objects whose rows would be paired by position against their labels.
+
+    Returns their index, or None if there are none.
+    """
     indexes = [(k, v.index) for k, v in arguments.items() if hasattr(v, "iloc")]
     for name, index in indexes[1:]:
         first, expected = indexes[0]
@@ -188,6 +191,7 @@ def check_indexes(**arguments: Any) -> None:
                 f"the pandas indexes of {first} and {name} disagree; align them with "
                 f"{name}.loc[{first}.index], or pass .to_numpy() to pair rows by position"
             )
+    return indexes[0][1] if indexes else None
 
 
 def as_integer(name: str, value: Any, least: int, most: int = 2**62) -> int:

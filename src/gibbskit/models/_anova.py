@@ -39,7 +39,7 @@ class OneWayAnova(Means):
         mu: Normal | ConjugateNormal | Flat | Mapping[Any, Normal | Flat] | None = None,
         sigma2: InverseGamma | float | None = None,
     ) -> None:
-        check_indexes(y=y, group=group)
+        self._index = check_indexes(y=y, group=group)
         self._group = as_levels("group", group)
         self._observe(y)
         labels = tuple(map(str, self._group.labels))

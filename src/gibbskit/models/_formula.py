@@ -43,6 +43,8 @@ def from_formula(
     except InputError as error:
         raise type(error)(_in_the_users_terms(str(error), made)) from None
     model._recipe = made.recipe
+    if given.keys() & {"X", "x", "group"}:
+        model._index = made.frame.index
     return model
 
 
@@ -80,6 +82,13 @@ def _predictors(kind: type[Model], arguments: Collection[str], made: Design) -> 
 def _refuse_gaps(made: Design, data: Any) -> None:
     """Rows may be dropped from the ends of a series, but not from inside it."""
     kept = made.frame.positions
+    if isinstance(data, Table):
+        first, last = data.lines[kept[[0, -1]]]
+        for line in data.gaps[(data.gaps > first) & (data.gaps < last)]:
+            raise InputError(
+                f"{data.source}, line {line}: this blank row may be a gap in the series; fill it, "
+                "or set blank_rows='skip' if it is none"
+            )
     for row in np.flatnonzero(np.diff(kept) > 1):
         gap = int(kept[row]) + 1
         place = data.where(gap) if isinstance(data, Table) else f"row {gap} (counting from 0)"
@@ -93,7 +102,8 @@ def _in_the_users_terms(message: str, made: Design) -> str:
     """A constructor speaks of y, and counts the rows that stayed. The user has other names."""
     message = re.sub(r"^y\b", lambda _: made.response_name, message)
     message = message.removesuffix(", or let from_formula code the categories")
-    ordered = f"C({made.response_name}, levels=[...]) in the formula"
+    bare = re.sub(r"^C\((.*)\)$", r"\1", made.response_name)
+    ordered = f"C({bare}, levels=[...]) in the formula"
     message = re.sub(r"pandas\.Categorical\(y, .*\)", lambda _: ordered, message)
     found = re.search(r"\brow (\d+)( \(counting from 0\))?", message)
     if found is None or int(found[1]) >= made.frame.rows:

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from gibbskit._engine.memory import require_memory
 from gibbskit._engine.run import numerical_failures
-from gibbskit._inputs.arrays import LARGEST, Columns, as_vector, check_indexes, check_rows
+from gibbskit._inputs.arrays import LARGEST, Columns, as_vector, check_rows
 from gibbskit._inputs.levels import Levels, as_levels
 from gibbskit._inputs.parameters import Parameter
 from gibbskit._native import fill
@@ -169,7 +169,6 @@ class Grouped(NormalErrors):
                 raise InputError("new rows need their groups; pass group=, with old or new labels")
             model = self._on_rows(X, None)
         else:
-            check_indexes(X=X, group=group)
             single = not isinstance(group, Levels | list | tuple) and np.ndim(group) == 0
             given = as_levels("group", [group] if single else group)
             model = self._on_rows(X, given)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from gibbskit._engine.memory import require_memory
 from gibbskit._engine.run import numerical_failures
-from gibbskit._inputs.arrays import Columns, as_integer
+from gibbskit._inputs.arrays import Columns, as_integer, check_indexes
 from gibbskit._inputs.levels import Levels
 from gibbskit._inputs.parameters import read_params
 from gibbskit._inputs.seeds import as_generator
@@ -35,6 +35,7 @@ class Model(Embeddable):
     _laws: dict[str, Law]
     _fixed: dict[str, float]
     _recipe: "Recipe | None" = None  # set if the model came from a formula
+    _index: Any = None  # the pandas index of the predictors' rows, if they had one
     _series: ClassVar[bool] = False  # whether the order of the rows matters
     # The attributes with an entry for each row that `_log_likelihood` may read.
     _rowwise: ClassVar[tuple[str, ...]] = ("_y", "_x", "_offset", "_trials", "_group")
@@ -163,6 +164,12 @@ class Model(Embeddable):
 
     def with_response(self, y: ArrayLike) -> Self:
         """The same model, with the same priors, for another response on the same rows."""
+        index = None if self._index is None else check_indexes(y=y)
+        if index is not None and len(index) == len(self._index) and not index.equals(self._index):
+            raise InputError(
+                "the pandas index of y is not that of the model's rows; put y in their order with "
+                ".loc, or pass y.to_numpy() to pair rows by position"
+            )
         model = copy.copy(self)
         model._observe(y)
         if model._y.shape != self._y.shape:

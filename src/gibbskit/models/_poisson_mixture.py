@@ -47,7 +47,7 @@ class PoissonRegressionMixture(Mixture):
         beta: Normal | None = None,
         weight: Beta | None = None,
     ) -> None:
-        check_indexes(y=y, x=x)
+        self._index = check_indexes(y=y, x=x)
         self._x = as_vector("x", x)
         self._observe(y)
         if 0 < (largest := abs(self._x).max()) < SMALLEST:

@@ -41,7 +41,7 @@ class RandomEffects(Grouped):
         sigma2: InverseGamma | None = None,
         group_var: InverseGamma | None = None,
     ) -> None:
-        check_indexes(y=y, group=group)
+        self._index = check_indexes(y=y, group=group)
         self._read_groups(group)
         self._x = _ones(self._group)
         self._observe(y)

@@ -88,6 +88,12 @@ def require_identified(columns: Columns, flat: Floats) -> None:
         )
 
 
+def _is_named_row(X: Any, names: tuple[str, ...]) -> bool:
+    """Whether X is one row of a pandas frame, which has the columns' names as its index."""
+    series = hasattr(X, "iloc") and X.ndim == 1
+    return series and any(isinstance(label, str) or str(label) in names for label in X.index)
+
+
 class Regression(Model):
     """A model whose rows depend on X beta. `X` is used as given: no intercept is added."""
 
@@ -95,7 +101,7 @@ class Regression(Model):
     _beta: NormalLaw
 
     def _read_design(self, y: Any, X: Any, **per_row: Any) -> None:
-        check_indexes(y=y, X=X, **per_row)
+        self._index = check_indexes(y=y, X=X, **per_row)
         self._x = as_matrix("X", X)
         if abs(self._x.values[0]).min() < SMALLEST:
             largest = np.maximum(self._x.values.max(axis=0), -self._x.values.min(axis=0))
@@ -126,8 +132,10 @@ class Regression(Model):
         return np.asarray(np.einsum("mk,nk->mn", params["beta"], self._x.values))
 
     def _at(self, X: Any) -> Self:
-        model, new = copy.copy(self), self._x if X is None else as_matrix("X", X)
         names, k = self._x.names, self._x.values.shape[1]
+        if names and k > 1 and _is_named_row(X, names):
+            X = X.to_frame().T
+        model, new = copy.copy(self), self._x if X is None else as_matrix("X", X)
         if names and new.names:
             if absent := [name for name in names if name not in new.names]:
                 raise InputError(f"X lacks the columns {', '.join(map(repr, absent))}")

@@ -102,13 +102,13 @@ def _new_rows(model: Observed, X: Any, columns: dict[str, Any]) -> tuple[Any, di
         raise InputError(
             f"predict takes X, kind=, rng={takes} for {type(model).__name__}, not {name}={hint}"
         )
+    check_indexes(X=X, **columns)
     if "x" in columns:
         if X is not None:
             raise InputError("give the new predictor once, as X or as x=")
         return columns.pop("x"), columns
     if recipe is not None and X is not None and (allowed or "X" in data):
         X = X.to_dict() if hasattr(X, "iloc") and X.ndim == 1 else X  # one row of a pandas frame
-        check_indexes(X=X, **columns)
         names = column_keys(X)
         for key, value in columns.items():
             if isinstance(value, str) and (key != "group" or value in names):
