@@ -1,5 +1,6 @@
 """Correct chains pass, short ones get no verdict, and each kind of error is seen and described."""
 
+import itertools
 import json
 import pickle
 
@@ -232,3 +233,17 @@ def test_a_report_as_json_and_as_a_figure():
 def test_bad_arguments_are_named(options):
     with pytest.raises(gk.InputError, match=next(iter(options))):
         gk.grade(**{"draws": {"x": noise()}, "reference": PAIR, **options})
+
+
+def test_a_hard_target_costs_a_bounded_number_of_calls(monkeypatch):
+    monkeypatch.setattr("gibbskit.grading._reference.MOST_CALLS", 200_000)
+    calls = itertools.count()
+
+    def banana(x):
+        next(calls)
+        a, b = x.tolist()
+        return -a * a / 2 - 2 * (b - a * a) ** 2
+
+    a, noise = np.random.default_rng(1).standard_normal((2, 2000))
+    assert gk.grade({"x": np.column_stack([a, a * a + noise / 2])}, gk.Target(banana, [0, 0]))
+    assert next(calls) < 1_000_000

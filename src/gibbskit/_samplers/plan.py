@@ -41,3 +41,4 @@ class Plan(NamedTuple):
     warmup: int  # the sweeps that it needs
     walks: bool = False  # whether it obeys step_size
     parallel: bool = True  # False if its sweeps hold the GIL
+    calls: int = 1  # of the user's density, roughly, for each draw

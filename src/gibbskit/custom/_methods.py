@@ -28,6 +28,7 @@ MOST_CROWDING = 4  # see pilot.Verdict
 MOST_EXCESS, OFFERS = 2, 128  # see Surveyed._covers
 LEAST_SHARE = 0.1  # of proposals from the heavy-tailed component
 LEAST_SWEEPS, MOST_SWEEPS = 3, 8  # to a draw
+CALLS_PER_SLICE = 4
 SWEEP_BUDGET = 40  # sweeps × coordinates to a draw, unless one sweep is more
 
 
@@ -69,7 +70,8 @@ class Surveyed:
         sweeps = max(1, min(wanted, MOST_SWEEPS, SWEEP_BUDGET // len(core.widths)))
         label = "slice sampling along the coordinates and fitted axes"
         label += f", {sweeps} sweeps a draw" * (sweeps > 1)
-        return self._plan(label, partial(self._slices, sweeps), 400)
+        calls = CALLS_PER_SLICE * sweeps * (2 * len(core.widths) - 1)
+        return self._plan(label, partial(self._slices, sweeps), 400)._replace(calls=calls)
 
     def _covers(self, proposal: Elliptical, fit: Fit, rng: Generator) -> bool:
         """Whether no surveyed point would hold a chain for long. A rarer place may do so longer.

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gibbskit import diagnostics
+from gibbskit._engine.run import Run
 from gibbskit._inputs.seeds import as_generator
 from gibbskit._typing import Array, Floats, Seed
 from gibbskit.errors import InputError, SamplingError
@@ -22,8 +23,10 @@ from gibbskit.posterior._sampling import Sampleable
 MOST_DRAWS, LEAST_DRAWS, MOST_NUMBERS = 200_000, 4000, 8_000_000
 MOST_ROW_SWEEPS = 2 * 10**9  # rows of data times sweeps
 CALLBACK_ROWS = 4000  # a sweep that calls the user's own code is counted as this many rows
+MOST_CALLS = 1_500_000  # of a density in Python
 LEAST_ESS = 200
 CHAINS = 4
+RUN = 0x67726164  # names a stream of its own, so that no seed of a student's gives its draws
 MOST_KEPT = 4
 SKETCH = 2000  # draws kept for plots and for describing a difference
 
@@ -96,8 +99,16 @@ class Reference:
         """A stream that does not depend on what was graded before."""
         return np.random.default_rng([self.seed, *purpose])
 
+    def _most_sweeps(self) -> int:
+        sweeps, subject = MOST_ROW_SWEEPS // self.rows, self.subject
+        if not hasattr(subject, "_log_density"):
+            return sweeps
+        settings = subject._settings("auto", None, 1, None, self.generator(RUN, 1))
+        plan = Run(subject._plan, subject._parameters, settings).plan
+        return sweeps if plan.parallel else min(sweeps, MOST_CALLS // plan.calls)
+
     def _draw(self, posterior: Posterior | None) -> Floats:
-        sweeps = MOST_ROW_SWEEPS // self.rows
+        sweeps = self._most_sweeps()
         count = max(min(MOST_DRAWS, MOST_NUMBERS // self.layout.size, sweeps), LEAST_DRAWS)
         count = count if isinstance(self.subject, Model) else min(count, MOST_DRAWS // 2)
         ess = 0.0 if posterior is None else _least_ess(posterior)
@@ -118,11 +129,8 @@ class Reference:
         return self.layout.matrix(posterior)
 
     def run(self, subject: Sampleable, count: int, thin: int = 1) -> Posterior:
-        # A stream of its own, so that no seed of a student's gives these draws.
-        rng = self.generator(0x67726164, thin)
-        return subject.sample(
-            count // CHAINS, chains=CHAINS, thin=thin, rng=rng, check=False, progress=False
-        )
+        rng = self.generator(RUN, thin)
+        return subject.sample(count // CHAINS, chains=CHAINS, thin=thin, rng=rng, check=False)
 
     def standard(self, slots: tuple[Slot, ...], values: Floats) -> Standard:
         """The reference as it would look in these columns (slot, draw), rounded as they are."""
