@@ -6,6 +6,7 @@ from support.students import GAMMA, LINEAR, NORMAL, Y, gamma_walk, linear_draws,
 
 import gibbskit as gk
 from gibbskit.grading._advice import ADVICE
+from gibbskit.grading._causes import Cause
 
 
 def assert_named(report, cause):
@@ -135,3 +136,14 @@ def test_swapped_columns_are_listed():
     report = gk.grade(linear_draws(), LINEAR, names=["beta0", "beta2", "beta1", "sigma2"])
     assert_named(report, "swapped-columns")
     assert "beta[age] holds beta[smoke]" in str(report)
+
+
+def test_no_cause_is_picked_from_several_that_fit_the_few_columns_given(monkeypatch):
+    fitting = [Cause("rate-as-scale", "match one"), Cause("variance-as-sd", "match another")]
+    monkeypatch.setattr("gibbskit.grading._grade.diagnose", lambda *_: fitting)
+    draws = normal_gibbs("rate-as-scale", chains=1)
+    assert gk.grade(draws, NORMAL).causes == ["rate-as-scale", "variance-as-sd"]
+    report = gk.grade({"sigma2": draws["sigma2"]}, NORMAL)
+    assert (report.verdict, report.causes) == ("fail", [])
+    assert "give mu to tell them apart" in str(report)
+    assert "No known mistake" not in str(report)

@@ -136,10 +136,37 @@ def test_matrices():
 
 
 def test_what_is_left_out_is_stated():
-    report = gk.grade({"beta[age]": linear_draws()[:, 1], "tau": np.ones(1500)}, LINEAR)
+    others = {"lp__": np.ones(1500), "accepted": np.ones(1500), "student": ["A"] * 1500}
+    report = gk.grade({"beta[age]": linear_draws()[:, 1], **others}, LINEAR)
     assert report
     assert "not graded: beta[(Intercept)], beta[smoke], sigma2" in str(report)
-    assert "such a name: tau" in str(report)
+    assert "such a name: lp__, accepted, student" in str(report)
+
+
+def test_a_parameter_under_an_unknown_name_is_no_pass():
+    frame = pd.DataFrame(linear_draws(), columns=["b0", "b1", "b2", "sigma2"])
+    report = gk.grade(frame, LINEAR)
+    assert report.verdict == "inconclusive"
+    assert "beta: not given, and may be among b0, b1, b2" in report.findings[0]
+    assert gk.grade(frame, LINEAR, names={"b0": "beta0", "b1": "beta1", "b2": "beta2"})
+    assert gk.grade(frame, LINEAR, names=[None, None, None, "sigma2"])
+    assert gk.grade(frame.assign(sigma2=3 * frame["sigma2"]), LINEAR).verdict == "fail"
+
+
+def test_group_effects_may_be_given_in_another_form():
+    model = gk.RandomEffects(LINEAR._y, np.arange(12) % 4)
+    draws = dict(model.sample(rng=1, check=False))
+    draws["theta"] = draws["mu"][..., None] + draws.pop("u")
+    assert gk.grade(draws, model)
+
+
+def test_an_array_by_draw_and_then_chain():
+    assert "taken as draws" in assert_clean(DRAWS.reshape(4, 50, 4).swapaxes(0, 1), (50,) * 4)
+
+
+def test_an_unnamed_first_column_of_draws_is_no_row_names(tmp_path):
+    np.savetxt(path := tmp_path / "d.csv", DRAWS, delimiter=",", header=',,,"sigma2"', comments="")
+    assert_clean(path, names=NAMES)
 
 
 @pytest.mark.parametrize(

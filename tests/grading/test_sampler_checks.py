@@ -100,3 +100,13 @@ def test_calibration_of_matrices_given_as_precisions():
 def test_bad_arguments(check, model, code, options, words):
     with pytest.raises(gk.InputError, match=words):
         check(model, code, **options)
+
+
+def test_an_update_under_another_name_is_not_passed_over():
+    def step(name, params, y, rng):
+        return {"mu": normal_step(params, y, rng)["mu"], name: 1e9}
+
+    with pytest.raises(gk.InputError, match="sigma, and never sigma2"):
+        gk.check_step(NORMAL, partial(step, "sigma"), replicates=50)
+    report = gk.check_step(NORMAL, partial(step, "sig2"), replicates=50)
+    assert "never updated, so not tested: sigma2; passed back unread: sig2" in str(report)

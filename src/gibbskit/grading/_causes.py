@@ -30,7 +30,11 @@ ABSURD = 50  # posterior sds
 
 class Cause(NamedTuple):
     name: str
-    advice: str
+    evidence: str = ""  # what the draws do, if the fault is not plain
+
+    @property
+    def advice(self) -> str:
+        return f"The draws {self.evidence}. " * bool(self.evidence) + ADVICE[self.name]
 
 
 class _Match(NamedTuple):
@@ -247,5 +251,5 @@ def diagnose(
     found.sort(key=lambda match: match.misfit)
     for match in found:
         for name in match.names if match.misfit <= 1.5 * found[0].misfit + 0.01 else ():
-            causes.setdefault(name, Cause(name, f"The draws {match.evidence}. {ADVICE[name]}"))
+            causes.setdefault(name, Cause(name, match.evidence))
     return list(causes.values())[:MOST_CAUSES]

@@ -1,6 +1,7 @@
 """`grade`: judge one set of draws."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +9,12 @@ import numpy as np
 from gibbskit._inputs.arrays import as_integer
 from gibbskit._typing import Floats, Seed
 from gibbskit.errors import InputError
-from gibbskit.grading._advice import ADVICE
 from gibbskit.grading._causes import Cause, diagnose
 from gibbskit.grading._judge import Judgement, judge
+from gibbskit.grading._names import listing
 from gibbskit.grading._reference import SKETCH, Reference, Standard, layout_of, reference_for
 from gibbskit.grading._report import Panel, Report
+from gibbskit.grading._rules import Finding
 from gibbskit.grading._submission import ColumnNames, Submission, read_submission
 
 MOST_FINDINGS, MOST_PANELS = 10, 6
@@ -98,10 +100,22 @@ def conclude(
     terms: Terms,
 ) -> Report:
     """Add the causes to a judgement, and write the report."""
-    causes = [Cause(name, ADVICE[name]) for name in judgement.causes]
+    causes, notes = [Cause(name) for name in judgement.causes], judgement.notes
+    absent, unsure = listing(submission.absent), False
     if judgement.rejected:
         with np.errstate(all="ignore"), reference.lock:
-            causes = diagnose(submission, standard, judgement, reference) + causes
+            found = diagnose(submission, standard, judgement, reference)
+        if unsure := bool(absent) and len({cause.evidence for cause in found}) > 1:
+            notes, found = [*notes, f"several mistakes fit; give {absent} to tell them apart"], []
+        causes = found + causes
+    if judgement.verdict == "pass" and absent and submission.unknown:
+        text = (
+            f"{absent}: not given, and may be among {listing(submission.unknown)}; rename those "
+            "columns, or set names=, with None for any to skip"
+        )
+        judgement = replace(
+            judgement, verdict="inconclusive", findings=[Finding((), text)], detectable={}
+        )
     if not submission.named and causes and causes[0].name in ("swapped-columns", "wrong-scale"):
         raise InputError(
             "the columns have no names, and they fit the reference only on another reading than "
@@ -131,7 +145,8 @@ def conclude(
         [cause.name for cause in causes],
         _basis=basis,
         _advice=tuple(cause.advice for cause in causes),
-        _notes=(*submission.notes, *judgement.notes),
+        _notes=(*submission.notes, *notes),
+        _sought=not unsure,
         _figures={
             "alpha": terms.alpha,
             "draws": count,

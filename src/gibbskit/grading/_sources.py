@@ -1,6 +1,7 @@
 """Files, data frames, mappings and arrays, each opened as named arrays."""
 
 import os
+import re
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ from gibbskit.errors import InputError
 from gibbskit.grading._names import Names, listing
 from gibbskit.models._loading import load
 from gibbskit.posterior._archive import MANIFEST
+
+_FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*(e[-+]?\d+)?", re.I)
 
 
 @dataclass
@@ -94,10 +97,14 @@ def _load_arrays(path: Path) -> Any:
 
 def _read_text(path: Path, options: Mapping[str, Any]) -> Table:
     """Draws settle some of what is ambiguous in data: a blank row holds none, a first row such as
-    0,1,2 can be passed over without harm, and a first column of counts is no parameter."""
+    0,1,2 can be passed over without harm, and a first column of counts is no parameter, as one of
+    fractions is no index."""
     given: dict[str, Any] = {"blank_rows": "skip", **options}
     try:
-        return read_table(path, **given)
+        table = read_table(path, **given)
+        if "row_names" in given or not any(map(_FRACTION.fullmatch, (table.row_names or ())[:3])):
+            return table
+        return read_table(path, **given, row_names=False)
     except InputError as error:
         message = str(error)
     if "set header=True" in message:

@@ -5,6 +5,7 @@ posterior, so a step that leaves the posterior invariant keeps the mean of every
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from gibbskit._typing import Array, Floats, Seed
 from gibbskit.errors import InputError
 from gibbskit.grading._advice import ADVICE
 from gibbskit.grading._layout import Layout, distinct_elements
-from gibbskit.grading._names import listing
+from gibbskit.grading._names import Names, listing
 from gibbskit.grading._report import Panel, Report
 from gibbskit.grading._scores import CLIP
 from gibbskit.grading._simulation import Problem, Simulation, Statistic
@@ -84,7 +85,19 @@ def check_step(
         Panel(f"{label}, as a rank in its prior", rank[:, -1], rank[:, 0])
         for label, rank in zip(labels[:6], ranks, strict=False)
     ]
-    return simulation.report(statistics, mean, variance, panels, doubts)
+    report = simulation.report(statistics, mean, variance, panels, doubts)
+    return replace(report, _notes=(*report._notes, *_untested(layout, returned)))
+
+
+def _untested(layout: Layout, returned: set[str]) -> list[str]:
+    """A note on the parameters that the step leaves alone."""
+    idle = [name for name in layout.rows if name not in returned]
+    own, known = sorted(map(str, returned - layout.rows.keys())), Names(layout.parameters)
+    for key in own:
+        if (family := known.whole(key)) and (name := family.parameter.name) in idle:
+            raise InputError(f"step returns {key}, and never {name}; return it as {name}")
+    unread = f"; passed back unread: {listing(own)}" * bool(own)
+    return [f"never updated, so not tested: {listing(idle)}{unread}"] * bool(idle)
 
 
 def _failure(finding: str, causes: list[str]) -> Report:

@@ -1,6 +1,7 @@
 """Someone's draws as a matrix whose rows are known elements of the reference's parameters."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
@@ -15,6 +16,10 @@ from gibbskit.grading._names import Family, Names, listing
 from gibbskit.grading._sources import Source, open_source
 
 ColumnNames: TypeAlias = Sequence[str | None] | Mapping[str, str | None] | None
+# What samplers record beside their draws.
+_STATISTIC = re.compile(
+    r"__$|^\W*(lp|ll|log.?(p|lik|dens)|acc|reject|deviance|energy|time|seed|(student.?)?id$)", re.I
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,8 @@ class Submission:
     lengths: tuple[int, ...]  # of the chains
     named: bool  # False if the columns were taken by position
     notes: tuple[str, ...]
+    absent: tuple[str, ...]  # parameters, or elements of them, that it does not give
+    unknown: tuple[str, ...]  # ignored columns that could hold draws of a parameter
 
 
 class _Column(NamedTuple):
@@ -57,10 +64,11 @@ def _read(
 ) -> Submission:
     if names is None and not source.named and not any(map(known.parse, source.keys[:100])):
         source, columns = _by_position(source, layout)
+        unknown: tuple[str, ...] = ()
     else:
         source = _renamed(source, names)
-        columns = _by_name(source, known, layout)
-    columns = _one_of_each(columns, layout, source.notes)
+        columns, unknown = _by_name(source, known, layout)
+    columns, absent = _one_of_each(columns, layout, source.notes)
     if len(shapes := {np.atleast_2d(c.values).shape: c.name for c in columns}) > 1:
         given = ", ".join(f"{shape} for {listing([name])}" for shape, name in shapes.items())
         raise InputError(f"the numbers of chains and draws differ: {given}")
@@ -80,7 +88,8 @@ def _read(
         raise InputError(f"{name} is missing at {source.where(rows[draw])}; give only whole draws")
     values = np.clip(np.where(missing, HUGE, values), -HUGE, HUGE)  # NaN that follows an overflow
     slots = tuple(column.slot for column in columns)
-    return Submission(slots, values, tuple(map(len, chains)), source.named, tuple(source.notes))
+    lengths, notes = tuple(map(len, chains)), tuple(source.notes)
+    return Submission(slots, values, lengths, source.named, notes, absent, unknown)
 
 
 def _turned(source: Source) -> Source:
@@ -127,11 +136,14 @@ def _by_position(source: Source, layout: Layout) -> tuple[Source, list[_Column]]
         )
     source.keys = [*map(str, counters), *(slot.label for slot in slots)]
     source.notes.append(f"the columns have no names, and were taken as {listing(source.keys)}")
-    numbered = enumerate(slots, extra)
-    return source, [_Column(source.keys[j], slot, source.numbers(j)) for j, slot in numbered]
+    return source, [
+        _Column(slot.label, slot, _series(slot.label, source.numbers(j), source.notes))
+        for j, slot in enumerate(slots, extra)
+    ]
 
 
-def _by_name(source: Source, known: Names, layout: Layout) -> list[_Column]:
+def _by_name(source: Source, known: Names, layout: Layout) -> tuple[list[_Column], tuple[str, ...]]:
+    """The columns that are ours, and the names of those others that could be draws."""
     columns, single, used = [], [], set()
     for j, key in enumerate(source.keys):
         family = known.whole(key)
@@ -147,7 +159,10 @@ def _by_name(source: Source, known: Names, layout: Layout) -> list[_Column]:
             used.add(j)
         elif family := known.whole(key):
             raise InputError(f"{key} is one column, but has the shape {family.shape} in the model")
-    others = [key for j, key in enumerate(source.keys) if j not in used and key and not role(key)]
+    unused = {
+        j: key for j, key in enumerate(source.keys) if j not in used and key and not role(key)
+    }
+    others = list(unused.values())
     if not columns:
         labels = listing([label for p in layout.parameters for label in p.labels])
         raise InputError(
@@ -156,7 +171,15 @@ def _by_name(source: Source, known: Names, layout: Layout) -> list[_Column]:
         )
     if others:
         source.notes.append(f"ignored, as no parameter has such a name: {listing(others)}")
-    return columns
+    likely = (j for j, key in unused.items() if not _STATISTIC.search(key))
+    return columns, tuple(unused[j] for j in likely if _is_numeric(source, j))
+
+
+def _is_numeric(source: Source, position: int) -> bool:
+    try:
+        return source.numbers(position).size > 1
+    except InputError:
+        return False
 
 
 def _series(name: str, values: Floats, notes: list[str]) -> Floats:
@@ -193,8 +216,11 @@ def _elements(name: str, family: Family, values: Floats, notes: list[str]) -> li
     ]
 
 
-def _one_of_each(columns: list[_Column], layout: Layout, notes: list[str]) -> list[_Column]:
-    """In the model's order, each parameter on one scale and each symmetric pair once."""
+def _one_of_each(
+    columns: list[_Column], layout: Layout, notes: list[str]
+) -> tuple[list[_Column], tuple[str, ...]]:
+    """In the model's order, each parameter on one scale and each symmetric pair once; and the
+    names of what is absent. Group effects do not count, as they are often left out or centred."""
     kept: list[_Column] = []
     absent: list[str] = []
     for p in layout.parameters:
@@ -217,7 +243,7 @@ def _one_of_each(columns: list[_Column], layout: Layout, notes: list[str]) -> li
         absent += [Slot(p, j).label for j in lacking] if found else [p.name]
     if absent:
         notes.append(f"not given, so not graded: {listing(absent)}")
-    return kept
+    return kept, tuple(name for name in absent if name not in ("u", "coef"))
 
 
 def _by_element(columns: list[_Column]) -> dict[int, _Column]:
