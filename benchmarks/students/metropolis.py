@@ -104,7 +104,7 @@ def student_t(df, x):
 
 
 def metropolis(student, density, dim, independent=False, stride=2.4):
-    """Scaled by the curvature at the mode. Independent proposals are 1.3 times as wide."""
+    """Scaled by the curvature at the mode. Independent proposals are 1.3 or 0.9 times as wide."""
     density, rng = partial(density, student), student.rng
     fit = optimize.minimize(lambda z: -density(z[None])[0], np.full(dim, 0.1))
     mode, eye = fit.x, 1e-3 * np.eye(dim)
@@ -114,16 +114,17 @@ def metropolis(student, density, dim, independent=False, stride=2.4):
         for b in (1, -1)
     )
     root = np.linalg.cholesky(np.linalg.inv(-sum(corners).reshape(dim, dim) / 4e-6))
-    whiten, known = np.linalg.inv(1.3 * root), {}
+    width = 0.9 if student.mistake.endswith("narrow proposal") else 1.3
+    whiten, known = np.linalg.inv(width * root), {}
     stride *= 1000 if student.mistake == "stuck" else 1
 
     def weight(z):
-        corrected = independent and student.mistake != "missing-hastings"
+        corrected = independent and not student.errs("missing-hastings", "narrow proposal")
         return density(z) + (((z - mode) @ whiten.T) ** 2).sum(axis=1) / 2 * corrected
 
     def point(s):
         z, noise = s["z"], rng.standard_normal(s["z"].shape) @ root.T
-        proposed = mode + 1.3 * noise if independent else z + stride / dim**0.5 * noise
+        proposed = mode + width * noise if independent else z + stride / dim**0.5 * noise
         current, new = known["weight"] if known else weight(z), weight(proposed)
         take = np.log(rng.random(len(z))) < new - current
         known["weight"] = np.where(take, new, current)
@@ -161,6 +162,7 @@ def regression(name, y, density, mistakes, **options):
     return problem(name, model, density, 3, lambda z: {"beta": z}, mistakes, **options)
 
 
+UNCORRECTED = ("missing-hastings", "missing-hastings: narrow proposal")
 WALK = ("accepted-only", "warmup-kept", "stuck")
 PROBLEMS = [
     regression(
@@ -173,7 +175,7 @@ PROBLEMS = [
         "LogisticRegression, independence",
         BINARY,
         logistic,
-        ("missing-hastings",),
+        UNCORRECTED,
         independent=True,
     ),
     regression("PoissonRegression", COUNTS, poisson, (*WALK, "swapped-columns: beta")),
@@ -198,7 +200,7 @@ PROBLEMS = [
         gamma,
         2,
         shape_and_rate,
-        ("missing-hastings",),
+        UNCORRECTED,
         independent=True,
     ),
     problem(
@@ -245,7 +247,7 @@ PROBLEMS = [
         log_inverse_gaussian,
         1,
         lambda z: {"x": np.exp(z)},
-        ("missing-hastings",),
+        UNCORRECTED,
         independent=True,
     ),
     t_target(3),

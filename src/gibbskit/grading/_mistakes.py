@@ -141,7 +141,7 @@ def in_acceptance(reference: Reference) -> Iterator[Mistake]:
     draws, layout, subject = reference.draws, reference.layout, reference.subject
     blocks = [b for b in blocks_of(subject, layout) if b.support != "integer" and len(b.rows) <= 50]
 
-    def by_jacobian(rows: Array, power: int) -> Floats | None:
+    def by_jacobian(rows: Array, power: float) -> Floats | None:
         slope = unbounded(draws[rows], layout.low[rows], layout.high[rows])[1]
         return resampled(reference, draws, -power * slope.sum(axis=0))
 
@@ -172,6 +172,9 @@ def in_acceptance(reference: Reference) -> Iterator[Mistake]:
         )
         evidence = f"{walk} with the correction upside down, or an uncorrected gamma proposal"
         yield Mistake(both[::-1], evidence, partial(by_jacobian, rows, 2), True, rows)
+        # A gamma proposal's bias is that power for short steps, and weaker for long ones.
+        evidence = f"gamma proposals for {names}, with no correction"
+        yield Mistake(both[::-1], evidence, partial(by_jacobian, rows, 1.5), True, rows, True)
         for step in (1.2, 2.4):
             evidence = f"proposals for {names} that are redrawn until valid, with no correction"
             yield Mistake(hastings, evidence, partial(by_truncation, rows, step), True, rows, True)
