@@ -76,25 +76,23 @@ class BuildWithKernels(build_ext):
         super().build_extensions()
 
     def build_csrc(self, folder: Path, flags: dict[str, list[str]]) -> str:
-        def build(source: Path, level: str) -> list[str]:
-            return self.compiler.compile(
+        def build(source: Path, level: str) -> str:
+            (built,) = self.compiler.compile(
                 [str(source)],
                 output_dir=str(folder / level),
                 macros=[(f"GK_BUILD_{level.upper()}", "1")],
                 include_dirs=[str(CSRC), str(folder), numpy.get_include()],
                 extra_postargs=flags["all"] + flags["csrc"] + flags.get(level, []),
             )
+            # An archive tells its members apart by base name.
+            return str(Path(built).replace(Path(built).with_stem(f"{source.stem}_{level}")))
 
-        objects = [o for source in sorted(CSRC.glob("*.c")) for o in build(source, "portable")]
+        levels = simd_levels(self.plat_name)
+        jobs = [(source, level) for source in sorted(CSRC.glob("kernels/*.c")) for level in levels]
+        jobs += [(source, "portable") for source in sorted(CSRC.glob("*.c"))]
+        objects = [build(*jobs.pop())]  # alone, since MSVC's compiler object sets itself up then
         with ThreadPoolExecutor(JOBS) as pool:
-            for level in simd_levels(self.plat_name):
-                kernels = sorted(CSRC.glob("kernels/*.c"))
-                built = pool.map(build, kernels, [level] * len(kernels))
-                # An archive tells its members apart by base name.
-                objects += [
-                    str(path.replace(path.with_stem(f"{path.stem}_{level}")))
-                    for path in (Path(found[0]) for found in built)
-                ]
+            objects += pool.map(build, *zip(*jobs, strict=True))
         library = self.compiler.library_filename("gibbskit", output_dir=str(folder))
         Path(library).unlink(missing_ok=True)
         self.compiler.create_static_lib(objects, "gibbskit", output_dir=str(folder))
