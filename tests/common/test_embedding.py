@@ -63,6 +63,7 @@ def test_steps_add_up_and_a_refused_response_changes_nothing(spec):
 
 
 @every_spec()
+@pytest.mark.slow
 def test_set_response_leaves_the_new_posterior_invariant(spec):
     assert _geweke(spec.build(), swap=True, replicates=50) < LIMIT
 
@@ -84,6 +85,7 @@ def _geweke(model, swap, replicates):
 
 
 @pytest.mark.parametrize("method", ["auto", "metropolis"])
+@pytest.mark.slow
 def test_alternating_with_simulated_responses_gives_the_prior(method):
     model = gk.PoissonRegression([1], [[1.0]], beta=gk.Normal(0, sd=0.6))
     chain, rng, draws = model.chain(rng=1, method=method), np.random.default_rng(2), []
@@ -117,6 +119,7 @@ def test_init_may_be_partial_and_bad_arguments_are_named():
         model.chain(rng=1).step(-1)
 
 
+@pytest.mark.slow
 def test_censored_regression_matches_quadrature():
     x, y = np.array([-1.5, -1, -0.4, 0.3, 0.8, 1.2, 2]), np.array([0, 0, 0.7, 0, 1.9, 0.4, 2.6])
     priors = {"beta": gk.Normal(0, sd=2), "sigma2": gk.InverseGamma(3, scale=2)}

@@ -8,6 +8,7 @@ from support.truth import LIMIT, quick
 
 
 @every_method()
+@pytest.mark.slow
 def test_joint_distribution(spec, method):
     def run(model, start, seed):
         posterior = quick(model, 8, chains=1, warmup=0, method=method, init=start, rng=seed)

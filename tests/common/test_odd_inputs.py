@@ -6,6 +6,7 @@ GIBBSKIT_EXAMPLES sets how many are tried on each.
 import os
 
 import numpy as np
+import pytest
 from catalogue import every_spec
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -61,6 +62,7 @@ def odd_problem(draw, spec):
     return data, priors
 
 
+@pytest.mark.slow
 @every_spec()
 @settings(
     max_examples=int(os.environ.get("GIBBSKIT_EXAMPLES", "15")),

@@ -2,7 +2,6 @@
 
 import _thread
 import multiprocessing
-import signal
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -138,14 +137,6 @@ def interrupt_when(condition, monkeypatch):
     monkeypatch.setattr(progress.Progress, "update", update)
 
 
-@pytest.fixture
-def _default_sigint():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
-@pytest.mark.usefixtures("_default_sigint")
 @pytest.mark.parametrize("threads", [1, 2, 4])
 def test_ctrl_c_joins_the_threads_and_keeps_the_finished_draws(threads, monkeypatch):
     interrupt_when(lambda chains: min(chain.kept for chain in chains) > 20, monkeypatch)
@@ -160,7 +151,6 @@ def test_ctrl_c_joins_the_threads_and_keeps_the_finished_draws(threads, monkeypa
     assert partial.extend(5)["beta"].shape == (4, kept + 5, 2)
 
 
-@pytest.mark.usefixtures("_default_sigint")
 def test_ctrl_c_during_warmup_has_no_posterior(monkeypatch):
     interrupt_when(lambda chains: True, monkeypatch)
     with pytest.raises(KeyboardInterrupt) as caught:

@@ -44,6 +44,7 @@ def test_a_shifted_element_fails_and_is_named(case, monkeypatch):
     assert any(finding.startswith(posterior.labels[0]) for finding in report.findings)
 
 
+@pytest.mark.slow
 def test_the_sampler_that_makes_slips_is_right_without_one(case, monkeypatch):
     monkeypatch.setattr("gibbskit.grading._sweeps.MOST_CHAINS", 24)
     model, posterior = case

@@ -103,6 +103,7 @@ def executor(request, monkeypatch):
                 yield client.get_executor()
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_executor(executor, class_):
     assert gk.grade_many(class_, NORMAL, executor) == gk.grade_many(class_, NORMAL)
     sampler = partial(normal_sampler, None)

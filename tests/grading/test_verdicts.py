@@ -155,6 +155,7 @@ def test_units_do_not_matter(offset, unit):
         assert bool(report) == (mistake is None)
 
 
+@pytest.mark.slow
 def test_a_thousand_elements(monkeypatch):
     monkeypatch.setattr("gibbskit.grading._grade.diagnose", lambda *_: [])
     monkeypatch.setattr(_reference, "MOST_NUMBERS", 0)

@@ -108,6 +108,7 @@ def test_five_successes_in_five_thousand_rows():
     assert least_ess(quick(probit, 500, chains=2, warmup=100, method="gibbs")) < 40
 
 
+@pytest.mark.slow
 def test_two_hundred_coefficients_match_gibbs():
     rng = np.random.default_rng(3)
     x = rng.normal(size=(500, 200))

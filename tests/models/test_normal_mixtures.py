@@ -97,6 +97,7 @@ def galaxies():
 
 
 @pytest.mark.parametrize("components", [3, 4])
+@pytest.mark.slow
 def test_auto_travels_between_modes_as_long_gibbs_runs_do(components):
     priors = {"mu": gk.Normal(20, sd=6), "sigma2": gk.InverseGamma(1.5, scale=3)}
     model = gk.NormalMixture(galaxies(), components, **priors)

@@ -171,6 +171,7 @@ def test_simulated_codes_are_known_until_they_are_shifted():
 
 
 @pytest.mark.parametrize("labels", [(1, 2), (1, 2, 3)])
+@pytest.mark.slow
 def test_samplers_are_checked_on_data_that_seldom_have_the_first_level(labels):
     model = Ordinal(
         np.resize(labels, 4), np.ones(4), beta=gk.Normal(2, sd=1), cutpoints=gk.Normal(2, sd=1)

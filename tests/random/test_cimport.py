@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import special, stats
 from support.truth import assert_cdf, grid_cdf
 
@@ -20,6 +21,7 @@ numpy.savez("draws.npz", mu=mu, others=others)
 """
 
 
+@pytest.mark.slow
 def test_a_package_cimports_the_variates_with_nothing_to_link(tmp_path):
     folder = shutil.copytree(EXAMPLE, tmp_path / "package")
     paths = [Path(gk.__file__).resolve().parents[1], folder / "src"]
