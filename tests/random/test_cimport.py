@@ -1,17 +1,13 @@
 """The example package builds against whichever gibbskit is imported, and draws correctly."""
 
-import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import special, stats
+from support.cython import run_python
 from support.truth import assert_cdf, grid_cdf
-
-import gibbskit as gk
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "cython_package"
 USE = """
@@ -24,18 +20,8 @@ numpy.savez("draws.npz", mu=mu, others=others)
 @pytest.mark.slow
 def test_a_package_cimports_the_variates_with_nothing_to_link(tmp_path):
     folder = shutil.copytree(EXAMPLE, tmp_path / "package")
-    paths = [Path(gk.__file__).resolve().parents[1], folder / "src"]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
-    environment["CFLAGS"] = environment.get("CFLAGS", "") + " -O0 -g0"  # for a quick build
-    for arguments in ["setup.py", "build_ext", "--inplace"], ["-c", USE]:
-        done = subprocess.run(
-            [sys.executable, *arguments],
-            cwd=folder,
-            env=environment,
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
+    run_python(folder, "setup.py", "build_ext", "--inplace")
+    run_python(folder, "-c", USE)
 
     with np.load(folder / "draws.npz") as saved:
         mu, others = saved["mu"], saved["others"]
