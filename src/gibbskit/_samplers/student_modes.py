@@ -11,12 +11,12 @@ import numpy as np
 from numpy.random import Generator
 
 from gibbskit._native import fill
-from gibbskit._samplers.factor import covariance_root, whiten
+from gibbskit._samplers.factor import covariance_root, row_blocks, whiten
 from gibbskit._samplers.laplace import Fit
 from gibbskit._samplers.student import StudentDensity
 from gibbskit._samplers.student_moves import StudentClimber
 from gibbskit._samplers.student_problem import Problem
-from gibbskit._typing import Floats
+from gibbskit._typing import Array, Floats
 from gibbskit.errors import SamplingError
 
 NEGLIGIBLE = 20.0  # how far a log mass must be below the best for its mode to be dropped
@@ -72,7 +72,8 @@ def rough_fit(problem: Problem, mode: Mode) -> Fit:
 
 def _reach(problem: Problem) -> Floats:
     """The largest size of each response (d)."""
-    return np.asarray(np.maximum(abs(problem.data[problem.k :]).max(axis=1), 1e-152))
+    y = problem.data[problem.k :]
+    return np.asarray(np.maximum(y.max(axis=1), -y.min(axis=1)).clip(1e-152, None))
 
 
 def _anchored(problem: Problem) -> Problem:
@@ -200,25 +201,34 @@ class Search:
         sd, b = np.exp(best.position[p : p + d] / 2), best.position[:p]
         # In these coordinates a row's squared length is its leverage.
         basis = best.root[::d, ::d] / sd[0]
-        x, e = basis.T @ problem.data[:k], problem.residuals(b, problem.data)
-        leverage = np.einsum("ji,ji->i", x, x)
+
+        def view(rows: slice | Array) -> tuple[Floats, Floats]:
+            """Their x (row, k) in those coordinates, and their residuals (row, d)."""
+            data = problem.data[:, rows]
+            return data[:k].T @ basis, problem.residuals(b, data).T
+
+        leverage, outlying = np.empty(problem.n), np.empty(problem.n, bool)
+        for part in row_blocks(problem.n, k + d):
+            x, e = view(part)
+            leverage[part] = np.vecdot(x, x)
+            outlying[part] = (abs(e) > 1.5 * (nu + d) ** 0.5 * sd).any(axis=1)
         # A direction that m rows decide has tails that fall as the power m (nu + 1).
         self.awkward |= not leverage.max() < min(0.3, (nu + 1) / 10) or nu < 1
         self.awkward |= problem.n < k + SPARE_ROWS or problem.rough_sds(best.position)[0] > FUNNEL
 
         # Exact fits to k rows taken at random (Rousseeuw, 1984).
         rows = (fill.uniform(rng, (count, k)) * problem.n).astype(np.intp) % problem.n
-        chosen = x.T[rows]
+        chosen, e = (part.reshape(count, k, -1) for part in view(rows.ravel()))
         gram = chosen @ chosen.mT
         gram += np.eye(k) * (1e-10 * leverage[rows].max(axis=1) + 1e-300)[:, None, None]
-        shifts = basis @ (chosen.mT @ np.linalg.solve(gram, e.T[rows]))
+        shifts = basis @ (chosen.mT @ np.linalg.solve(gram, e))
         self._climb(self._starts(b + shifts.reshape(count, p)))
 
         # The best mode, pulled through one of its outliers. Those with leverage come first.
-        rows = np.flatnonzero((abs(e) > (1.5 * (nu + d) ** 0.5 * sd)[:, None]).any(axis=0))
-        if len(rows):
+        if len(rows := np.flatnonzero(outlying)):
             rows = rows[np.argsort(-leverage[rows] * fill.uniform(rng, len(rows)))[:count]]
-            shifts = (basis @ x[:, rows] / leverage[rows]).T[:, :, None] * e.T[rows, None]
+            x, e = view(rows)
+            shifts = (basis @ x.T / leverage[rows]).T[:, :, None] * e[:, None]
             starts = np.tile(best.position, (len(rows), 1))
             starts[:, :p] += shifts.reshape(-1, p)
             self._climb(starts, local=True)
