@@ -62,7 +62,7 @@ def overhead():
     for method in METHODS:
         rate = (evaluations(method, 2049) - evaluations(method, 1)) / 2048
         python = marginal(normal, method, int(10_000 / rate)) / rate - own
-        compiled = marginal(compiled_normal, method, int(100_000 / rate)) / rate
+        compiled = marginal(compiled_normal, method, int(500_000 / rate)) / rate
         print(f"{method:20}{1e9 * python:10.0f}{1e9 * compiled:10.0f}")
     rng = np.random.default_rng(1)
     offers = timed(lambda: PROPOSAL.logpdf(PROPOSAL.rvs((2048, 2), random_state=rng)), 100)[0]
