@@ -1,9 +1,7 @@
 """How time and memory grow with rows and groups, and how well two threads share the work."""
 
 import multiprocessing
-import resource
-import sys
-from collections.abc import Callable
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
@@ -47,19 +45,17 @@ def fit(model: str, data: tuple[Any, ...]) -> Any:
     return getattr(gk, model)(*data).sample(DRAWS, chains=1, rng=1, check=False, progress=False)
 
 
-def peak_bytes() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+def memory(model: str, data: tuple[Any, ...]) -> tuple[float, ...]:
+    """The megabytes of the data and the draws, and the most that fitting held beside the data.
 
-
-def memory(model: str, make: Callable[..., Any], size: int) -> tuple[float, ...]:
-    """The megabytes of the data and the draws, and those that fitting added to the peak."""
-    fit(model, make(model, 1000))  # imports
-    data, before = make(model, size), peak_bytes()
+    NumPy owns every buffer of the samplers, so tracing its allocations sees them all.
+    """
+    tracemalloc.start()
     posterior = fit(model, data)
-    sizes = sum(a.nbytes for a in data), sum(a.nbytes for a in posterior.values())
-    return *np.divide(sizes, 1e6), (peak_bytes() - before) / 1e6
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    sizes = sum(a.nbytes for a in data), sum(a.nbytes for a in posterior.values()), peak
+    return tuple(np.divide(sizes, 1e6))
 
 
 def two_chains(name: str, draws: int, chains: int) -> None:
@@ -69,17 +65,12 @@ def two_chains(name: str, draws: int, chains: int) -> None:
 
 
 def main() -> None:
-    fresh = partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn"))
-    peaks = {}
-    for model, (make, size) in PROBLEMS.items():  # first, since a child inherits this peak
-        with fresh(1) as pool:
-            peaks[model] = pool.submit(memory, model, make, size).result()
     print("| Model | Size | Seconds | Times a tenth | Data, MB | Draws, MB | Added peak, MB |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for model, (make, size) in PROBLEMS.items():
-        jobs = [partial(fit, model, make(model, n)) for n in (size // 10, size)]
-        tenth, whole = side_by_side(*jobs, rounds=3)
-        megabytes = " | ".join(f"{value:.0f}" for value in peaks[model])
+        small, large = make(model, size // 10), make(model, size)
+        tenth, whole = side_by_side(*(partial(fit, model, d) for d in (small, large)), rounds=3)
+        megabytes = " | ".join(f"{value:.0f}" for value in memory(model, large))
         unit = "rows" if make is regression else "groups"
         print(
             f"| {model} | {size:,} {unit} | {whole:.2f} | {whole / tenth:.1f} | {megabytes} |",
@@ -87,7 +78,7 @@ def main() -> None:
         )
 
     print("\n| Case | Two threads, as a share of two processes |\n|---|--:|")
-    with fresh(2) as pool:
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         for name, draws in {
             "normal-iris": 4 * 10**6,
             "logistic-pima": 200_000,
