@@ -10,6 +10,10 @@ from gibbskit import diagnostics
 from gibbskit.diagnostics._normal import normal_quantile, score_table
 
 az = pytest.importorskip("arviz")
+if az.__version__ < "1":
+    autocorr = az.autocorr
+else:
+    autocorr = pytest.importorskip("arviz_stats.base").array_stats.autocorr
 
 CASES = {
     "independent": lambda shape: autoregressive(0, shape),
@@ -35,8 +39,9 @@ def test_every_diagnostic(case, size):
     def check(ours, theirs):
         assert_allclose(ours, [np.squeeze(theirs(c)) for c in columns], rtol=1e-9, atol=1e-12)
 
-    for kind in ("bulk", "tail", "mean"):
+    for kind in ("bulk", "mean"):
         check(diagnostics.ess(x, kind), lambda c, kind=kind: az.ess(c, method=kind))
+    check(diagnostics.ess(x, "tail"), lambda c: az.ess(c, method="tail", prob=(0.05, 0.95)))
     if size[0] > 1:
         check(diagnostics.rhat(x), az.rhat)
     check(diagnostics.mcse(x), lambda c: az.ess(c, method="mean") ** -0.5 * c.std(ddof=1))
@@ -54,7 +59,7 @@ def test_shortest_chains(length):
 def test_autocorrelation(max_lag):
     x = autoregressive(0.7, (2, 301, 3))
     stop = None if max_lag is None else max_lag + 1
-    expected = az.autocorr(x, axis=1)[:, :stop]
+    expected = autocorr(x, axis=1)[:, :stop]
     assert_allclose(diagnostics.autocorrelation(x, max_lag), expected, atol=1e-12)
 
 
