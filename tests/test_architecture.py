@@ -58,7 +58,7 @@ def public(thing):
 
 
 def test_each_part_imports_only_those_before_it():
-    root = SOURCES if SOURCES.exists() else PACKAGE
+    root = SOURCES if (SOURCES / "__init__.py").exists() else PACKAGE
     pattern = r"^\s*(?:from|c?import) gibbskit(?:\.| c?import )(\w+)"
     checked = 0
     for path in (path for suffix in ("py", "pyx", "pxd") for path in root.rglob(f"*.{suffix}")):
